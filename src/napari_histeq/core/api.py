@@ -1,0 +1,169 @@
+"""`enhance` and `fit`."""
+
+import zlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .errors import HistEqError
+from .jit import Array
+from .mapping import GroupMapping
+from .methods.base import Method
+from .on_demand import Enhancement, Pyramid
+from .plan import Plan
+from .recipe import Recipe
+from .source import Source
+
+
+def enhance(
+    image: Any,
+    method: str | Method,
+    *,
+    axes: Any = None,
+    mask: Any = None,
+    value_range: Any = None,
+    rgb: bool | None = None,
+    color: str | None = None,
+    dtype: Any = None,
+    background: float | None = None,
+    everywhere: bool = False,
+    **params: Any,
+) -> Any:
+    """Enhance the contrast of an image.
+
+    Parameters
+    ----------
+    image : array_like
+        Real numbers of any type and shape. It is never written to.
+    method : str or method instance
+        A name in `METHODS`, or an instance such as ``CLAHE(clip_limit=4)``.
+    axes : tuple of int, optional
+        The axes whose pixels share statistics: ``(-2, -1)`` is plane by plane. The
+        default is all of them. The colour axis is not counted.
+    mask : array_like of bool, optional
+        Only pixels inside count, and only they change. NaN and inf are outside.
+    value_range : (lo, hi), "data", "robust" or "dtype", optional
+        The interval that is enhanced and that the result fills; values outside
+        saturate. The default is "dtype" for uint8 and "data" otherwise.
+    rgb : bool, optional
+        Whether the last axis is colour. By default it is, if there are three or more
+        axes and it has 3 or 4 entries.
+    color : {"luminance", "naik-murthy", "value", "channels"}, optional
+        How a gray method treats RGB. Each method has its own default.
+    dtype : {"uint8", "uint16", "float32"}, optional
+        Spread the result over this type's range, instead of the image's own units.
+    background : float, optional
+        Leave out values at or below this, as a mask would.
+    everywhere : bool
+        Take the statistics from inside the mask, but enhance all pixels.
+    **params
+        The method's parameters.
+
+    Returns
+    -------
+    array
+        Of the same shape. A chunked image (dask, zarr) gives a lazy dask array, and a
+        multiscale one a list of them.
+
+    Raises
+    ------
+    HistEqError
+        If the input cannot be enhanced as asked.
+    """
+    recipe = Recipe(
+        method,
+        axes=axes,
+        value_range=value_range,
+        rgb=rgb,
+        color=color,
+        dtype=dtype,
+        background=background,
+        everywhere=everywhere,
+        **params,
+    )
+    return recipe.apply(image, mask=mask)
+
+
+def fit(
+    image: Any,
+    method: str | Method,
+    *,
+    mask: Any = None,
+    value_range: Any = None,
+    rgb: bool | None = None,
+    color: str | None = None,
+    **params: Any,
+) -> "Fitted":
+    """Fit a method to a whole image, to inspect the mapping or to apply it to others.
+
+    The arguments are those of `enhance`. A chunked image is read at once, in pieces.
+    """
+    for name in params.keys() & {"axes", "dtype", "everywhere"}:
+        raise HistEqError(f"fit takes no {name}. Pass it to enhance instead.")
+    recipe = Recipe(method, value_range=value_range, rgb=rgb, color=color, **params)
+    source = Source.of(image, rgb, mask, recipe.background)
+    enhancement = Enhancement(Pyramid([source]), recipe)
+    return Fitted(enhancement.plan, enhancement.mapping(()), source)
+
+
+class Fitted:
+    """The mapping that `fit` returns.
+
+    Attributes
+    ----------
+    value_range : (lo, hi)
+        The interval that is enhanced.
+    curve : ndarray or None
+        The result for each level, from `lo` to `hi`, in the image's type. None if
+        there is no single curve.
+    details : dict
+        What the fit found, of: ``thresholds`` (in the image's units), ``k``, ``costs``,
+        ``iterations``, ``tied_fraction`` and ``regions``. With ``color="channels"``
+        each is a list of three.
+    """
+
+    def __init__(self, plan: Plan, mapping: GroupMapping, source: Source) -> None:
+        self._plan, self._mapping, self._rgb = plan, mapping, source.rgb
+        self._checksum = _checksum(source) if plan.spatial else None
+        self._inside = source.read().mask if plan.spatial else None
+        self.value_range = (mapping.levels.lo, mapping.levels.hi)
+        self.details = mapping.details
+        self.curve: Array | None = None
+        if (curves := mapping.curves) and len(curves) == 1 and not plan.spatial:
+            encoded = mapping.output.encode(curves[0], mapping.levels.top)
+            self.curve = encoded.astype(plan.dtype)
+
+    def apply(self, image: Any) -> Any:
+        """Map every pixel of an image of the fitted type. A chunked one stays lazy.
+
+        The tiles of clahe stretch over the new shape. The result of a spatial method
+        (exact, cebr, gle, msrcr) belongs to one image and its mask, and no other.
+        """
+        source, plan = Source.of(image, self._rgb, self._inside), self._plan
+        if source.dtype != plan.dtype:
+            raise HistEqError(
+                f"The mapping was fitted on {plan.dtype}, and this image is "
+                f"{source.dtype}. Convert it, or fit again."
+            )
+        if plan.spatial and _checksum(source) != self._checksum:
+            raise HistEqError(
+                f"{plan.recipe.method.name} maps each pixel by its surroundings, so its "
+                "fit holds for the fitted image alone. Call enhance on this one."
+            )
+        if not self._mapping.curves and len(source.shape) != len(plan.shape):
+            raise HistEqError(
+                f"The mapping was fitted on {len(plan.shape)} axes, and this image has "
+                f"{len(source.shape)}. Apply it to one part at a time."
+            )
+        plan = replace(plan, shape=source.shape, axes=tuple(range(len(source.shape))))
+        if source.chunks is None:
+            return plan.render(source.read(), lambda _: self._mapping)
+        from .lazy import apply_lazily
+
+        return apply_lazily(plan, source, self._mapping)
+
+
+def _checksum(source: Source) -> tuple[tuple[int, ...], int]:
+    values = np.ascontiguousarray(source.read().values, source.dtype)
+    return source.shape, zlib.crc32(values.tobytes())

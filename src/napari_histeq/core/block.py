@@ -1,0 +1,126 @@
+"""A piece of an image that is in memory, and knows where it lies."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .jit import Array
+from .regions import Region, Shape, corner, cut, extent, grow, relative, whole
+
+#: Pixels are worked on in strips of this many, so that temporaries stay in the cache.
+STRIP = 1 << 18
+
+
+@dataclass(frozen=True)
+class Block:
+    """Pixels from a larger array of `shape`, starting at `origin`.
+
+    `core` is the part of `values` that the block stands for; any pixels around it
+    are there as neighbours. An RGB block has one more axis than `shape`.
+    """
+
+    values: Array
+    mask: Array | None
+    origin: Shape
+    core: Region
+    shape: Shape
+
+    @classmethod
+    def of(cls, values: Array, mask: Array | None = None, rgb: bool = False) -> "Block":
+        """Wrap a whole array."""
+        shape = values.shape[:-1] if rgb else values.shape
+        return cls(values, mask, (0,) * len(shape), whole(shape), shape)
+
+    @property
+    def rgb(self) -> bool:
+        """Whether the last axis of `values` holds colour."""
+        return self.values.ndim > len(self.shape)
+
+    @property
+    def region(self) -> Region:
+        """Where `core` lies in the larger array."""
+        return relative(self.core, tuple(-start for start in self.origin))
+
+    @property
+    def size(self) -> int:
+        """The number of pixels in `core`."""
+        return math.prod(extent(self.core))
+
+    def holding(self, values: Array, mask: Array | None) -> "Block":
+        """Return other pixels in the same place."""
+        return Block(values, mask, self.origin, self.core, self.shape)
+
+    def settled(self) -> "Block":
+        """Drop alpha, and fold NaN, inf and a masked array's gaps into the mask."""
+        values = self.values[..., :3] if self.rgb else self.values
+        usable = []
+        if isinstance(values, np.ma.MaskedArray):
+            usable.append(~np.ma.getmaskarray(values))
+            values = values.data
+        if values.dtype.kind == "f":
+            usable.append(np.isfinite(values))
+        mask = self.mask
+        for flags in usable:
+            if not flags.all():
+                pixels = np.asarray(flags.all(-1)) if self.rgb else flags
+                mask = pixels if mask is None else mask & pixels
+        return self.holding(values, mask)
+
+    def pixels(self) -> Array:
+        """List the pixels of `core` that are inside the mask."""
+        values = self.values[self.core]
+        if self.mask is not None:
+            return np.asarray(values[self.mask[self.core]])
+        return values.reshape(-1, *values.shape[len(self.shape) :])
+
+    def planes(self) -> list[tuple[Array, Array | None]]:
+        """List the planes of a gray block, each with its mask."""
+        stack = planes(self.values)
+        masks = [None] * len(stack) if self.mask is None else planes(self.mask)
+        return list(zip(stack, masks, strict=True))
+
+    def strips(self, halo: int = 0, limit: int = STRIP) -> list["Block"]:
+        """Cut `core` into strips, each with `halo` neighbours in the last two axes."""
+        held = self.values.shape[: len(self.shape)]
+        plane = range(len(held))[-2:]
+        strips = []
+        for core in cut(self.core, limit):
+            outer = grow(core, halo, plane, held) if halo else core
+            start = corner(outer)
+            strips.append(
+                Block(
+                    self.values[outer],
+                    None if self.mask is None else self.mask[outer],
+                    tuple(map(sum, zip(self.origin, start, strict=True))),
+                    relative(core, start),
+                    self.shape,
+                )
+            )
+        return strips
+
+    def groups(self, axes: Shape) -> Iterator[tuple[Shape, Any, "Block"]]:
+        """Yield the block's part of each group that spans `axes`.
+
+        With it come the group's index along the other axes of the larger array, and
+        the key that picks that part out of `values`.
+        """
+        others = [axis for axis in range(len(self.shape)) if axis not in axes]
+        for local in np.ndindex(*(self.values.shape[axis] for axis in others)):
+            at = dict(zip(others, local, strict=True))
+            key = tuple(at.get(axis, slice(None)) for axis in range(len(self.shape)))
+            part = Block(
+                self.values[key],
+                None if self.mask is None else self.mask[key],
+                tuple(self.origin[axis] for axis in axes),
+                tuple(self.core[axis] for axis in axes),
+                tuple(self.shape[axis] for axis in axes),
+            )
+            yield tuple(self.origin[axis] + at[axis] for axis in others), key, part
+
+
+def planes(array: Array) -> Array:
+    """View an array as a stack of planes; a 1-D array is one plane of one row."""
+    return array.reshape(-1, *((1, *array.shape)[-2:]))

@@ -1,0 +1,79 @@
+"""How a gray method treats RGB: what it is shown, and how colour is put back."""
+
+import numpy as np
+
+from .jit import Array, frozen, kernel
+
+#: The `color` option: each mode with what it does, in a line.
+MODES = {
+    "luminance": "Enhance the mean of R, G and B. Keeps hue and vivid colours.",
+    "naik-murthy": "Enhance the mean of R, G and B. Keeps hue; brightened colours pale.",
+    "value": "Enhance the largest of R, G and B. Keeps hue and saturation.",
+    "channels": "Enhance R, G and B each alone. Changes hue.",
+}
+#: The mode of a gray image, and that of a method which takes R, G and B together.
+GRAY, JOINT = "gray", "joint"
+RGB = ("red", "green", "blue")
+
+
+def channels(mode: str) -> tuple[str, ...]:
+    """Name the arrays that `split` gives."""
+    if mode == "channels":
+        return RGB
+    return ("luminance",) if mode == "naik-murthy" else (mode,)
+
+
+def split(levels: Array, mode: str) -> list[Array]:
+    """Return the arrays of levels that a method works on, one after the other."""
+    if mode in (GRAY, JOINT):
+        return [levels]
+    if mode == "channels":
+        return [np.ascontiguousarray(levels[..., index]) for index in range(3)]
+    gray = np.empty(levels.shape[:-1], levels.dtype)
+    _to_gray(frozen(levels), mode == "value", gray.ravel())
+    return [gray]
+
+
+def split_unrounded(levels: Array, mode: str) -> list[Array]:
+    """Split into float32, keeping the thirds of a level that luminance has."""
+    if channels(mode) == ("luminance",):
+        return [luminance(levels, np.float32)]
+    return [part.astype(np.float32) for part in split(levels, mode)]
+
+
+def luminance(rgb: Array, dtype: type[np.floating] = np.float64) -> Array:
+    """Return the mean of R, G and B."""
+    return np.asarray((rgb[..., 0].astype(dtype) + rgb[..., 1] + rgb[..., 2]) / 3)
+
+
+def recolor(levels: Array, enhanced: Array, top: int, mode: str) -> Array:
+    """Give RGB `levels` the `enhanced` gray value, keeping their hue and the gamut."""
+    out = np.empty(levels.shape, np.float32)
+    by_value, always = mode == "value", mode == "naik-murthy"
+    _recolor(frozen(levels), frozen(enhanced), float(top), by_value, always, out.ravel())
+    return out
+
+
+@kernel
+def _to_gray(rgb: Array, by_value: bool, gray: Array) -> None:
+    for i in range(gray.size):
+        r, g, b = rgb[3 * i], rgb[3 * i + 1], rgb[3 * i + 2]
+        gray[i] = max(r, g, b) if by_value else np.uint32(r + g + b + 1) // np.uint32(3)
+
+
+@kernel
+def _recolor(
+    rgb: Array, enhanced: Array, top: float, by_value: bool, always: bool, out: Array
+) -> None:
+    for i in range(enhanced.size):
+        r, g, b = float(rgb[3 * i]), float(rgb[3 * i + 1]), float(rgb[3 * i + 2])
+        most = max(r, g, b)
+        old = most if by_value else (r + g + b) / 3
+        new = min(max(float(enhanced[i]), 0.0), top)
+        # Scale from black, or from white where that would leave the gamut.
+        from_white = new > old and (always or old == 0 or most * new > top * old)
+        anchor = top if from_white else 0.0
+        gain = (new - anchor) / (old - anchor) if new != old else 1.0
+        out[3 * i] = anchor + (r - anchor) * gain
+        out[3 * i + 1] = anchor + (g - anchor) * gain
+        out[3 * i + 2] = anchor + (b - anchor) * gain

@@ -1,0 +1,177 @@
+"""Several methods on one image, side by side."""
+
+import math
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from . import metrics
+from .errors import HistEqError
+from .jit import Array
+from .methods import applicable, resolve
+from .methods.base import Method, parameters
+from .methods.parameters import Number
+from .plan import Plan
+from .recipe import Recipe
+from .recipe_format import changed
+from .source import Source
+from .threads import steps
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_OPTIONS = ("axes", "value_range", "rgb", "color", "background", "everywhere")
+_SEARCHED_KNOBS = 3
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One method's result and its measures, or the reason that there are none."""
+
+    recipe: Recipe
+    pixels: Array | None = None
+    measures: dict[str, float] = field(default_factory=dict)
+    seconds: float = math.nan
+    error: str = ""
+
+
+def compare(
+    image: Any, methods: Iterable[str | Method] | None = None, **options: Any
+) -> "pd.DataFrame":
+    """Run several methods on an image, and measure each result against it.
+
+    Parameters
+    ----------
+    image : array_like
+        It is loaded whole.
+    methods : iterable of str or method instances, optional
+        The default is every method that applies to the image.
+    **options
+        ``mask`` and the other options of `enhance`, except ``dtype``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per method, indexed by its name (with its parameters, if it is given more
+        than once). The columns are the keys of `measure`, ``seconds``, and ``error``:
+        why a method could not run, or "".
+    """
+    mask = options.pop("mask", None)
+    for name in options.keys() - _OPTIONS:
+        raise HistEqError(
+            f"compare takes no {name}. Its options are mask, {', '.join(_OPTIONS)}; "
+            "give parameters with the method, as in CLAHE(clip_limit=4)."
+        )
+    setting = Recipe("he", **options)
+    if isinstance(methods, str | Method):
+        methods = [methods]
+    chosen = None if methods is None else [resolve(method, {}) for method in methods]
+    return tabulate(
+        Source.of(image, setting.rgb, mask, setting.background), setting, chosen
+    )
+
+
+def tabulate(
+    source: Source, setting: Recipe, methods: Sequence[Method] | None
+) -> "pd.DataFrame":
+    """Try methods on an image, with the options of `setting`."""
+    block = source.read()
+    source = Source(block.values, block.rgb, block.mask)
+    if methods is None:
+        methods = [resolve(name, {}) for name in applicable(source.rgb)]
+    trials = [
+        replace(attempt(source, replace(setting, method=method)), pixels=None)
+        for method in steps(methods, "Comparing methods")
+    ]
+    return table(trials, source.rgb)
+
+
+def attempt(source: Source, recipe: Recipe) -> Trial:
+    """Run a recipe on an image in memory, and measure the result."""
+    start = time.perf_counter()
+    try:
+        pixels = Plan.of(recipe, source).render(source.read())
+    except HistEqError as error:
+        return Trial(recipe, error=str(error))
+    seconds = time.perf_counter() - start
+    measures = metrics.measure(pixels, source.data, **measure_options(source, recipe))
+    return Trial(recipe, pixels, measures, seconds)
+
+
+def measure_options(source: Source, recipe: Recipe) -> Mapping[str, Any]:
+    """Return the options of `measure` that go with a recipe."""
+    return {"mask": source.mask, "value_range": recipe.value_range, "rgb": source.rgb}
+
+
+def table(trials: Sequence[Trial], rgb: bool) -> "pd.DataFrame":
+    """Lay trials out as `compare` returns them."""
+    import pandas as pd
+
+    methods = [trial.recipe.method for trial in trials]
+    names = [method.name for method in methods]
+    index = [label(m) if names.count(m.name) > 1 else m.name for m in methods]
+    rows = [t.measures | {"seconds": t.seconds, "error": t.error} for t in trials]
+    columns = [*metrics.keys(rgb), "seconds", "error"]
+    return pd.DataFrame(rows, pd.Index(index, name="method"), columns)
+
+
+def label(method: Method) -> str:
+    """Name a method with the parameters that are not at their defaults."""
+    shown = [f"{name}={_brief(value)}" for name, value in changed(method).items()]
+    return " ".join([method.name, *shown])
+
+
+def knobs(method: Method) -> dict[str, Number]:
+    """Return the numeric parameters that have an effect on a method as it is set."""
+    return {
+        name: parameter
+        for name, parameter in parameters(method).items()
+        if isinstance(parameter, Number) and parameter.when(method)
+    }
+
+
+def sweep(method: Method, name: str) -> list[Method]:
+    """Vary one parameter over its declared values."""
+    varied = []
+    for value in knobs(method)[name].sweep:
+        try:
+            varied.append(resolve(method, {name: value}))
+        except HistEqError:  # as with a low percentile above the high one
+            continue
+    return varied
+
+
+def suggest(
+    source: Source, setting: Recipe, most_shift: float, least_psnr: float
+) -> list[Trial]:
+    """Find each method's most local contrast within the limits; the best comes first.
+
+    `most_shift` is in the image's units. Results that add no contrast are left out.
+    """
+    plain = metrics.measure(source.data, **measure_options(source, setting))["contrast"]
+    best: dict[str, Trial] = {}
+    for method in steps(_candidates(source.rgb), "Searching"):
+        trial = attempt(source, replace(setting, method=method))
+        found = trial.measures
+        if found and found["ambe"] <= most_shift and found["psnr"] >= least_psnr:
+            rival = best.get(method.name)
+            if found["contrast"] > (rival.measures["contrast"] if rival else plain):
+                best[method.name] = trial
+    return sorted(best.values(), key=lambda trial: -trial.measures["contrast"])
+
+
+def _candidates(rgb: bool) -> list[Method]:
+    """List every method at its defaults, and along each of its main parameters."""
+    found = []
+    for name in applicable(rgb):
+        found.append(method := resolve(name, {}))
+        main = [key for key, knob in knobs(method).items() if not knob.rare]
+        found += [one for key in main[:_SEARCHED_KNOBS] for one in sweep(method, key)]
+    return list(dict.fromkeys(found))
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ",".join(map(_brief, value)) if len(value) <= 8 else "drawn"
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,215 @@
+"""Enhancing a chunked array as a dask graph.
+
+Each pass over the data reads its chunks anew, inside its own tasks. Were the source's
+tasks shared between passes, dask would keep every chunk in memory from the first pass
+until the mapping is known, which is the whole array.
+"""
+
+import itertools
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.core import flatten
+from dask.optimization import cull
+
+from .jit import Array
+from .mapping import GroupMapping
+from .plan import Plan
+from .regions import Chunks, Region, Shape, corner, extent, relative, slices
+from .source import Source
+
+#: How many totals one task adds up.
+_FAN_IN = 4
+#: For each group that a chunk touches: its survey, total or mapping.
+PerGroup = dict[Shape, Any]
+
+
+def enhance_lazily(plan: Plan, levels: Sequence[Source], fitted: int) -> list[da.Array]:
+    """Return the lazy result for each level of a pyramid, or for a lone image."""
+    graph = _Graph(plan)
+    sources = [graph.hold(_portable(level)) for level in levels]
+    chunks = [_chunks(level, plan, n == fitted) for n, level in enumerate(levels)]
+    if len(levels) == 1 and all(len(chunks[0][axis]) == 1 for axis in plan.axes):
+        return [graph.array(levels[0], sources[0], chunks[0], lambda _: [])]
+
+    # A bundle is the chunks that hold parts of the same groups.
+    cuts = [slices(lengths) for lengths in chunks[fitted]]
+    bundles: dict[Shape, list[Region]] = {}
+    for region in itertools.product(*cuts):
+        start = tuple(region[axis].start for axis in plan.others)
+        bundles.setdefault(start, []).append(region)
+    fits = {start: graph.fit(sources[fitted], own) for start, own in bundles.items()}
+    starts = [np.array(corner(tuple(cuts[axis]))) for axis in plan.others]
+
+    def fits_under(shape: Shape, region: Region) -> list[str]:
+        first = plan.fitted_index(tuple(region[a].start for a in plan.others), shape)
+        last = plan.fitted_index(tuple(region[a].stop - 1 for a in plan.others), shape)
+        spans = [
+            own[own.searchsorted(a, "right") - 1 : own.searchsorted(b, "right")].tolist()
+            for own, a, b in zip(starts, first, last, strict=True)
+        ]
+        return [fits[start] for start in itertools.product(*spans)]
+
+    return [
+        graph.array(level, source, own, partial(fits_under, level.shape))
+        for level, source, own in zip(levels, sources, chunks, strict=True)
+    ]
+
+
+def apply_lazily(plan: Plan, source: Source, mapping: GroupMapping) -> da.Array:
+    """Return the lazy result of a mapping that is already fitted."""
+    graph = _Graph(plan)
+    held, fits = graph.hold(_portable(source)), [graph.call(_given, mapping=mapping)]
+    return graph.array(source, held, _chunks(source, plan, False), lambda _: fits)
+
+
+class _Graph:
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._token = plan, uuid.uuid4().hex
+        self._tasks: dict[Any, Any] = {}
+        self._plan_key = self.hold(plan)
+
+    def hold(self, value: Any) -> str:
+        key = f"histeq-input-{self._token}-{len(self._tasks)}"
+        self._tasks[key] = value
+        return key
+
+    def call(self, function: Callable[..., Any], *keys: str, **constants: Any) -> str:
+        key = f"histeq-{function.__name__[1:]}-{self._token}-{len(self._tasks)}"
+        self._tasks[key] = (partial(function, **constants), self._plan_key, *keys)
+        return key
+
+    def fit(self, source: str, regions: list[Region]) -> str:
+        """Add the passes over a bundle, and return the key of its mappings."""
+        step = self.call(_begin, region=regions[0])
+        for _ in range(self._plan.passes):
+            totals = [self.call(_survey, source, step, region=r) for r in regions]
+            while len(totals) > 1:
+                totals = [
+                    self.call(_merge, step, *totals[first : first + _FAN_IN])
+                    for first in range(0, len(totals), _FAN_IN)
+                ]
+            step = self.call(_advance, step, totals[0])
+        return step
+
+    def array(
+        self,
+        level: Source,
+        source: str,
+        chunks: Chunks,
+        fits: Callable[[Region], list[str]],
+    ) -> da.Array:
+        name = f"histeq-{uuid.uuid4().hex}"
+        colour = ((level.data.shape[-1],),) * level.rgb
+        tasks = dict(self._tasks)
+        for index, region in zip(
+            np.ndindex(*map(len, (*chunks, *colour))),
+            itertools.product(*map(slices, chunks)),
+            strict=True,
+        ):
+            render = partial(_render, region=region)
+            tasks[name, *index] = (render, self._plan_key, source, *fits(region))
+        meta = np.empty((0,) * len(level.data.shape), self._plan.result_type)
+        return da.Array(tasks, name, (*chunks, *colour), meta=meta)
+
+
+def _begin(plan: Plan, region: Region) -> PerGroup:
+    spans = (range(region[axis].start, region[axis].stop) for axis in plan.others)
+    return dict.fromkeys(itertools.product(*spans), plan.first())
+
+
+def _given(plan: Plan, mapping: GroupMapping) -> PerGroup:
+    return {(): mapping}
+
+
+def _survey(plan: Plan, source: Source, surveys: PerGroup, region: Region) -> PerGroup:
+    block = source.read(region, next(iter(surveys.values())).halo, plan.axes)
+    return {at: surveys[at].run([part]) for at, _, part in block.groups(plan.axes)}
+
+
+def _merge(plan: Plan, surveys: PerGroup, *totals: PerGroup) -> PerGroup:
+    return {
+        at: reduce(survey.merge, (total[at] for total in totals))
+        for at, survey in surveys.items()
+    }
+
+
+def _advance(plan: Plan, surveys: PerGroup, totals: PerGroup) -> PerGroup:
+    return {at: plan.after(survey, totals[at]) for at, survey in surveys.items()}
+
+
+def _render(plan: Plan, source: Source, *fits: PerGroup, region: Region) -> Array:
+    mappings: dict[Shape, GroupMapping] = {}
+    for bundle in fits:
+        mappings.update(bundle)
+    return plan.render(source.read(region), mappings.__getitem__ if fits else None)
+
+
+def _chunks(source: Source, plan: Plan, fitted: bool) -> Chunks:
+    chunks = source.chunks or tuple((length,) for length in source.shape)
+    if not (plan.spatial and fitted):
+        return chunks
+    return tuple(
+        (length,) if axis in plan.axes else (1,) * length
+        for axis, length in enumerate(source.shape)
+    )
+
+
+def _portable(source: Source) -> Source:
+    data, mask = (
+        _DaskReader(array) if isinstance(array, da.Array) else array
+        for array in (source.data, source.mask)
+    )
+    return replace(source, data=data, mask=mask)
+
+
+class _DaskReader:
+    """Reads regions of a dask array from inside a task.
+
+    Slicing the array itself would cost time in proportion to its whole graph, for
+    every chunk.
+    """
+
+    def __init__(self, array: da.Array) -> None:
+        self.shape, self.dtype, self._name = array.shape, array.dtype, array.name
+        self._edges = [np.cumsum((0, *lengths)) for lengths in array.chunks]
+        keys = list(flatten(array.__dask_keys__()))
+        self._tasks = dict(array.__dask_optimize__(array.__dask_graph__(), keys))
+
+    def __getitem__(self, region: Region) -> Array:
+        region += tuple(slice(0, length) for length in self.shape[len(region) :])
+        spans = [
+            range(
+                edges.searchsorted(part.start, "right") - 1, edges.searchsorted(part.stop)
+            )
+            for edges, part in zip(self._edges, region, strict=True)
+        ]
+        out = np.empty(extent(region), self.dtype)
+        for index in itertools.product(*spans):
+            own = tuple(
+                slice(e[i], e[i + 1]) for e, i in zip(self._edges, index, strict=True)
+            )
+            shared = tuple(
+                slice(max(a.start, b.start), min(a.stop, b.stop))
+                for a, b in zip(own, region, strict=True)
+            )
+            chunk = self._compute((self._name, *index))
+            if isinstance(chunk, np.ma.MaskedArray):
+                out = np.ma.asarray(out)
+            out[relative(shared, corner(region))] = chunk[relative(shared, corner(own))]
+        return out
+
+    def _compute(self, key: Any) -> Any:
+        tasks, _ = cull(self._tasks, [key])
+        if not any(type(task).__name__ == "Future" for task in tasks.values()):
+            return dask.get(tasks, key)
+        from distributed import worker_client  # the array is persisted on a cluster
+
+        with worker_client() as client:
+            return client.get(tasks, key)

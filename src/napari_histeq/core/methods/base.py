@@ -1,0 +1,229 @@
+"""What a method is: parameters, a statistic to gather, and a fit from that statistic."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, TypeVar, dataclass_transform
+
+import numpy as np
+
+from ..block import Block
+from ..counting import count, look_up
+from ..errors import HistEqError, unknown
+from ..jit import Array
+from ..levels import Levels
+from ..regions import Shape, nearest
+from .parameters import Parameter
+
+#: Spatial methods hold a whole group in memory, at up to 70 bytes a pixel.
+SPATIAL_LIMIT = 1 << 26
+
+M = TypeVar("M", bound="type[Method]")
+
+
+@dataclass(frozen=True)
+class About:
+    """How a method is presented, and what it needs of an image."""
+
+    title: str
+    family: str
+    use: str
+    source: str
+    #: The `color` mode that applies when none is given.
+    color: str = "luminance"
+    rgb_only: bool = False
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The setting of a fit. Levels run 0..`top`; the output has `out_top` + 1."""
+
+    top: int
+    out_top: int
+    shape: Shape
+    channel: str
+
+
+class Statistic(ABC):
+    """Counts that add up over blocks of levels. Subclasses are frozen dataclasses."""
+
+    @property
+    def halo(self) -> int:
+        """How far it looks at neighbours in the last two axes."""
+        return 0
+
+    @abstractmethod
+    def size(self, top: int, shape: Shape) -> Shape:
+        """Return the shape of the counts for a group."""
+
+    @abstractmethod
+    def add(self, counts: Array, block: Block, top: int) -> None:
+        """Count the pixels of the block's core that are inside its mask."""
+
+
+@dataclass(frozen=True)
+class Histogram(Statistic):
+    """The number of pixels at each level."""
+
+    def size(self, top: int, shape: Shape) -> Shape:
+        return (top + 1,)
+
+    def add(self, counts: Array, block: Block, top: int) -> None:
+        count(block.pixels(), counts)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What a spatial method learns from a whole group. By default, the group itself."""
+
+    def of(self, group: Block, top: int) -> Any:
+        """Analyse a group of float32 levels."""
+        return group
+
+
+class Transfer(ABC):
+    """The outcome of a fit: a function from levels to real-valued levels."""
+
+    @abstractmethod
+    def __call__(self, block: Block) -> Array:
+        """Return the block's enhanced levels, as float32."""
+
+    def write(self, block: Block, top: int, output: Levels, out: Array) -> None:
+        """Put the block's enhanced values into `out`."""
+        output.encode(self(block), top, out)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve(Transfer):
+    """One output level for each input level."""
+
+    table: Array
+    _encoded: dict[Levels | None, Array] = field(default_factory=dict)
+
+    def __call__(self, block: Block) -> Array:
+        if None not in self._encoded:
+            self._encoded[None] = self.table.astype(np.float32)
+        return look_up(block.values, self._encoded[None])
+
+    def write(self, block: Block, top: int, output: Levels, out: Array) -> None:
+        if output not in self._encoded:
+            self._encoded[output] = output.encode(self.table, top)
+        look_up(block.values, self._encoded[output], out)
+
+
+@dataclass(frozen=True, eq=False)
+class Rendered(Transfer):
+    """A spatial method's finished group, resampled for other levels of a pyramid."""
+
+    levels: Array
+    shape: Shape
+
+    def __call__(self, block: Block) -> Array:
+        if block.shape == self.shape:
+            return self.levels[block.region]
+        return self.levels[np.ix_(*nearest(block.region, block.shape, self.shape))]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A transfer, or None where the formula degenerates, and what was found."""
+
+    transfer: Transfer | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    #: The histogram that the method aimed at, as weights over the output range.
+    target: Array | None = None
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """The base of all methods. Their fields are their parameters."""
+
+    name: ClassVar[str]
+    _about: ClassVar[About]
+
+    def __new__(cls, *args: Any, **values: Any) -> "Method":
+        if args:
+            raise HistEqError(f"Give the parameters of {cls.name} by name.")
+        for name in values.keys() - parameters(cls).keys():
+            raise unknown(f"{cls.name} parameter", name, parameters(cls))
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for name, parameter in parameters(self).items():
+            object.__setattr__(self, name, parameter.check(name, getattr(self, name)))
+
+    def _statistic(self) -> Statistic | Analysis:
+        """Say what to gather. Parameters that it leaves out can change for free."""
+        return Histogram()
+
+    @abstractmethod
+    def _fit(self, gathered: Any, frame: Frame) -> Fit:
+        """Turn the statistic, which is shared and must not be changed, into a fit."""
+
+    def _check(self, shape: Shape) -> None:  # noqa: B027
+        """Refuse, before any work, a group of a shape that the method cannot take."""
+
+    def _ceilings(self, shape: Shape) -> dict[str, float]:
+        """Return the upper limits that a group's shape puts on parameters."""
+        return {}
+
+    def _output(self, levels: Levels) -> Levels:
+        """Return the range of the output when the user has named none."""
+        return levels
+
+
+class CurveMethod(Method):
+    """A method that turns the histogram into one curve."""
+
+    @abstractmethod
+    def _curve(self, counts: Array) -> Array | None:
+        """Return the curve for a histogram with two or more levels in use."""
+
+    def _fit(self, gathered: Array, frame: Frame) -> Fit:
+        return curve_fit(self._curve(gathered) if varied(gathered) else None)
+
+
+class SpatialMethod(Method):
+    """A method whose result for a pixel depends on where it lies."""
+
+    def _statistic(self) -> Analysis:
+        return Analysis()
+
+    def _check(self, shape: Shape) -> None:
+        if (size := int(np.prod(shape, dtype=float))) > SPATIAL_LIMIT:
+            raise HistEqError(
+                f"{self.name} holds all pixels that share statistics in memory, and "
+                f"takes at most {SPATIAL_LIMIT:,}; here they are {size:,}. Choose a "
+                "smaller scope, such as each plane, or a curve method or clahe."
+            )
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+def method(cls: M) -> M:
+    """Make a class a frozen dataclass of keyword-only parameters."""
+    return dataclass(frozen=True, kw_only=True)(cls)  # type: ignore[return-value]
+
+
+def parameters(of: Method | type[Method]) -> dict[str, Parameter]:
+    """Return a method's parameter declarations, by name."""
+    return {entry.name: entry.metadata["parameter"] for entry in fields(of)}
+
+
+def varied(counts: Array) -> bool:
+    """Tell whether a histogram has two or more levels in use."""
+    return bool(np.count_nonzero(counts) > 1)
+
+
+def curve_fit(table: Array | None, **details: Any) -> Fit:
+    """Wrap a table of real-valued levels, if there is one."""
+    return Fit(None if table is None else Curve(table), details)
+
+
+def cumulative(weights: Array) -> Array:
+    """Return the running share of the total, ending at exactly 1."""
+    totals = np.cumsum(weights)
+    return np.asarray(totals / totals[-1])
+
+
+def mean_level(counts: Array) -> float:
+    """Return the mean of a histogram."""
+    return float((counts * np.arange(len(counts))).sum() / counts.sum())

@@ -1,0 +1,280 @@
+"""Contrast-limited adaptive histogram equalization, in one to four dimensions."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..block import Block
+from ..errors import HistEqError
+from ..jit import Array, frozen, kernel
+from ..levels import bin_count, to_bins
+from ..regions import Shape, nearest
+from .base import About, Fit, Frame, Method, Statistic, Transfer, method
+from .parameters import Choice, Number
+
+LEAST_TILE_SIDE = 8
+#: The most histogram bins over all tiles: 128 MB of counts.
+MOST_TILE_BINS = 1 << 24
+
+
+@dataclass(frozen=True)
+class _TileHistograms(Statistic):
+    tiles: int | tuple[int, ...]
+    bins: int
+
+    def grid(self, shape: Shape) -> Shape:
+        asked = (self.tiles,) * len(shape) if isinstance(self.tiles, int) else self.tiles
+        return tuple(
+            max(min(tiles, length // LEAST_TILE_SIDE), 1)
+            for tiles, length in zip(asked, shape, strict=True)
+        )
+
+    def size(self, top: int, shape: Shape) -> Shape:
+        return (*self.grid(shape), bin_count(top, self.bins))
+
+    def add(self, counts: Array, block: Block, top: int) -> None:
+        *grid, bins = counts.shape
+        *leading, columns = nearest(block.region, block.shape, tuple(grid))
+        rows = np.zeros(1, np.intp)
+        for tiles, length in zip(leading, grid, strict=False):
+            rows = np.add.outer(rows * length, tiles).ravel()
+        binned = to_bins(block.values, top, bins)
+        if block.mask is not None:  # a spare bin, which is dropped
+            binned = np.where(block.mask, binned, np.uint16(bins))
+        _count_tiles(
+            frozen(binned, len(rows), -1),
+            rows,
+            np.searchsorted(columns, np.arange(grid[-1] + 1)),
+            counts.reshape(-1, grid[-1], bins),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _TileCurves(Transfer):
+    """A curve per tile, given at the edges of its bins, and zero for an empty tile."""
+
+    curves: Array
+    top: int
+    #: Where some tiles are empty: which are not, and the curve of all pixels together.
+    gaps: tuple[Array, Array] | None
+
+    def __call__(self, block: Block) -> Array:
+        blended = _blend(self.curves, block, self.top)
+        if self.gaps is None:
+            return blended
+        weight, pooled = (_blend(curves, block, self.top) for curves in self.gaps)
+        # A pixel's own tile weighs at least 2^-ndim. Pixels with less lie outside the
+        # mask, and fade to the pooled curve in case they are enhanced too.
+        least = np.float32(0.5 ** len(block.shape))
+        missing = np.maximum(least - weight, 0)
+        return np.asarray((blended + missing * pooled) / (weight + missing))
+
+
+@method
+class CLAHE(Method):
+    """Contrast-limited adaptive histogram equalization (Zuiderveld 1994)."""
+
+    name = "clahe"
+    _about = About(
+        "Adaptive equalization",
+        "Local",
+        "Brings out local detail under uneven light. A good first choice.",
+        "Zuiderveld 1994",
+    )
+
+    clip_limit: float = Number(
+        3.0,
+        "Clip limit",
+        "The steepest slope of a tile's curve. Higher gives more contrast and noise.",
+        limits=(1e-6, math.inf),
+        sweep=(0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 40.0),
+        log=True,
+    ).field()
+    tiles: int | tuple[int, ...] = Number(
+        8,
+        "Tiles",
+        "The number of tiles along each axis. More tiles bring out smaller detail.",
+        limits=(1, 256),
+        sweep=(1, 2, 4, 8, 16, 32),
+        several=True,
+    ).field()
+    bins: int = Number(
+        256,
+        "Bins",
+        "The number of bins in a tile's histogram.",
+        limits=(2, 4096),
+        sweep=(16, 64, 256, 1024, 4096),
+        log=True,
+        rare=True,
+    ).field()
+    distribution: str = Choice(
+        "uniform",
+        "Distribution",
+        "The shape that each tile's histogram is given.",
+        options=("uniform", "rayleigh", "exponential"),
+        rare=True,
+    ).field()
+    width: float = Number(
+        0.4,
+        "Width",
+        "The parameter of the Rayleigh or exponential shape (MATLAB's Alpha).",
+        limits=(0.01, 100.0),
+        sweep=(0.1, 0.2, 0.4, 0.8, 2.0, 5.0),
+        log=True,
+        rare=True,
+        when=lambda values: values.distribution != "uniform",
+    ).field()
+
+    def _statistic(self) -> _TileHistograms:
+        return _TileHistograms(self.tiles, self.bins)
+
+    def _check(self, shape: Shape) -> None:
+        if (axes := sum(length > 1 for length in shape)) > 4:
+            raise HistEqError(
+                f"clahe works across at most 4 axes, not {axes}. Choose a smaller "
+                "scope, such as each volume."
+            )
+        if isinstance(self.tiles, tuple) and len(self.tiles) != len(shape):
+            raise HistEqError(
+                f"tiles lists {len(self.tiles)} counts for {len(shape)} axes. Give one "
+                "number, or one for each axis that shares statistics."
+            )
+        if (tiles := math.prod(self._statistic().grid(shape))) * self.bins > (
+            MOST_TILE_BINS
+        ):
+            raise HistEqError(
+                f"{tiles:,} tiles of {self.bins} bins pass the limit of "
+                f"{MOST_TILE_BINS:,} bins in all. Use fewer tiles or bins."
+            )
+
+    def _fit(self, gathered: Array, frame: Frame) -> Fit:
+        curves = self._curves(gathered, frame.top)
+        filled = gathered.any(-1, keepdims=True)
+        gaps = None
+        if not filled.all():
+            curves *= filled
+            pooled = gathered.sum(tuple(range(gathered.ndim - 1)), keepdims=True)
+            presence = np.repeat(filled, 2, axis=-1).astype(np.float32)
+            gaps = presence, self._curves(pooled, frame.top)
+        return Fit(_TileCurves(curves, frame.top, gaps))
+
+    def _curves(self, counts: Array, top: int) -> Array:
+        curves = np.zeros((*counts.shape[:-1], counts.shape[-1] + 1), np.float32)
+        rows = curves.reshape(-1, curves.shape[-1])
+        _clip_and_sum(frozen(counts, len(rows), -1), self.clip_limit, rows)
+        if self.distribution != "uniform":
+            rayleigh = self.distribution == "rayleigh"
+            rate = 1 / (2 * self.width**2) if rayleigh else self.width
+            with np.errstate(divide="ignore"):
+                shaped = -np.log1p(curves * np.expm1(-np.float64(rate))) / rate
+            curves[...] = np.minimum(np.sqrt(shaped) if rayleigh else shaped, 1)
+        curves *= top
+        return curves
+
+
+def _neighbours(part: slice, length: int, tiles: int) -> tuple[Array, Array]:
+    """Return the tile centre before each pixel, and the weight of the one after."""
+    place = (np.arange(part.start, part.stop) + 0.5) * tiles / length - 0.5
+    place = np.minimum(np.maximum(place, 0), tiles - 1)
+    before = place.astype(np.intp)
+    return before, (place - before).astype(np.float32)
+
+
+def _blend(curves: Array, block: Block, top: int) -> Array:
+    """Interpolate the tiles' curves at each pixel's position and level."""
+    *grid, edges = curves.shape
+    *leading, (columns, across) = map(_neighbours, block.region, block.shape, grid)
+    # For every row of pixels, the rows of tiles around it and their weights.
+    corners, weights = np.zeros((1, 1), np.intp), np.ones((1, 1), np.float32)
+    for (before, share), tiles in zip(leading, grid, strict=False):
+        pair = np.array([before, np.minimum(before + 1, tiles - 1)]).T[:, :tiles, None]
+        shares = np.array([1 - share, share]).T[:, :tiles, None]
+        count = len(corners) * len(before)
+        corners = (corners[:, None, None] * tiles + pair).reshape(count, -1)
+        weights = (weights[:, None, None] * shares).reshape(count, -1)
+    out = np.empty(block.values.shape, np.float32)
+    _blend_rows(
+        frozen(block.values, len(corners), -1),
+        curves.reshape(-1, grid[-1], edges),
+        frozen(corners, *corners.shape),
+        frozen(weights, *weights.shape),
+        np.searchsorted(columns, np.arange(grid[-1] + 1)),
+        across,
+        np.float32((edges - 1) / (top + 1)),
+        out.reshape(len(corners), -1),
+    )
+    return out
+
+
+@kernel
+def _count_tiles(bins: Array, rows: Array, starts: Array, counts: Array) -> None:
+    for y in range(bins.shape[0]):
+        for tile in range(starts.size - 1):
+            run, own = bins[y, starts[tile] : starts[tile + 1]], counts[rows[y], tile]
+            for x in range(run.size):
+                if run[x] < own.size:
+                    own[run[x]] += 1
+
+
+@kernel
+def _clip_and_sum(counts: Array, clip_limit: float, curves: Array) -> None:
+    bins = counts.shape[1]
+    for tile in range(counts.shape[0]):
+        total = kept = 0.0
+        for b in range(bins):
+            total += counts[tile, b]
+        if total == 0:
+            continue
+        cap = clip_limit * total / bins
+        for b in range(bins):
+            kept += min(counts[tile, b], cap)
+        running, excess = 0.0, (total - kept) / bins
+        for b in range(bins):
+            running += min(counts[tile, b], cap) + excess
+            curves[tile, b + 1] = min(running / total, 1.0)
+
+
+@kernel
+def _blend_rows(
+    levels: Array,
+    curves: Array,
+    corners: Array,
+    weights: Array,
+    starts: Array,
+    across: Array,
+    bins_per_level: np.float32,
+    out: Array,
+) -> None:
+    # The rows of tiles around a row of pixels are blended once, into `row`. That
+    # leaves each pixel two curves: those of the tiles to its left and right.
+    _, tiles, edges = curves.shape
+    row = np.zeros((tiles + 1, edges + 1), np.float32)
+    for y in range(levels.shape[0]):
+        for tile in range(tiles):
+            if starts[tile + 1] > starts[max(tile - 1, 0)]:
+                mixed = row[tile]
+                for edge in range(edges):
+                    mixed[edge] = 0
+                for k in range(corners.shape[1]):
+                    curve, weight = curves[corners[y, k], tile], weights[y, k]
+                    for edge in range(edges):
+                        mixed[edge] += weight * curve[edge]
+                mixed[edges] = mixed[edges - 1]
+        for tile in range(tiles):
+            first, stop = starts[tile], starts[tile + 1]
+            run, share, result = levels[y, first:stop], across[first:stop], out[y, first:]
+            left, right = row[tile], row[tile + 1]
+            left_end, right_end = left[1:], right[1:]
+            if bins_per_level == 1:
+                for x in range(run.size):
+                    a, b = left_end[run[x]], right_end[run[x]]
+                    result[x] = a + share[x] * (b - a)
+            else:
+                for x in range(run.size):
+                    place = np.float32(run[x] + 1) * bins_per_level
+                    at = np.uint32(place)
+                    within = place - np.float32(at)
+                    a = left[at] + within * (left_end[at] - left[at])
+                    b = right[at] + within * (right_end[at] - right[at])
+                    result[x] = a + share[x] * (b - a)

@@ -1,0 +1,273 @@
+"""Methods that cut the histogram into classes and equalize each within its own range."""
+
+import itertools
+import math
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..jit import Array, kernel
+from ..levels import bin_starts, coarsen
+from .base import (
+    About,
+    CurveMethod,
+    Fit,
+    Frame,
+    Method,
+    curve_fit,
+    method,
+    varied,
+)
+from .parameters import Choice, Number
+
+FAMILY = "Brightness-preserving"
+MOST_CLASSES = 32
+#: The cost is worked out at least this far, so that a plot shows its minimum.
+_PLOTTED_CLASSES = 10
+
+
+def equalize(counts: Array, thresholds: list[int]) -> Array:
+    """Spread each class over its own levels. A threshold ends its class."""
+    table = np.arange(len(counts), dtype=np.float64)
+    for before, last in itertools.pairwise([-1, *thresholds, len(counts) - 1]):
+        first = before + 1
+        totals = np.cumsum(counts[first : last + 1]).astype(np.float64)
+        if totals.size and totals[-1]:
+            table[first : last + 1] = first + (last - first) * totals / totals[-1]
+    return table
+
+
+@method
+class HE(CurveMethod):
+    """Classical histogram equalization."""
+
+    name = "he"
+    _about = About(
+        "Histogram equalization",
+        "Global",
+        "The strongest global contrast. Shifts brightness and amplifies noise.",
+        "Menotti 2008",
+    )
+
+    weighting: str = Choice(
+        "counts",
+        "Weighting",
+        "Equalize the counts, or their square roots, which is gentler (as in ImageJ).",
+        options=("counts", "sqrt"),
+    ).field()
+
+    def _curve(self, counts: Array) -> Array:
+        if self.weighting == "counts":
+            return equalize(counts, [])
+        roots = np.sqrt(counts)
+        areas = np.cumsum(np.append(0, roots[:-1] + roots[1:]))
+        return np.asarray((len(counts) - 1) * areas / areas[-1])
+
+
+class _ClassMethod(Method):
+    @abstractmethod
+    def _thresholds(self, counts: Array) -> list[int]: ...
+
+    def _fit(self, gathered: Array, frame: Frame) -> Fit:
+        if not varied(gathered):
+            return Fit()
+        thresholds = self._thresholds(gathered)
+        return curve_fit(equalize(gathered, thresholds), thresholds=thresholds)
+
+
+@method
+class BBHE(_ClassMethod):
+    """Brightness-preserving bi-histogram equalization (Kim 1997)."""
+
+    name = "bbhe"
+    _about = About(
+        "Split at the mean",
+        FAMILY,
+        "Strong contrast; dark stays below the mean and bright stays above it.",
+        "Kim 1997",
+    )
+
+    def _thresholds(self, counts: Array) -> list[int]:
+        return _split_at_means(counts, 0, 1)
+
+
+@method
+class DSIHE(_ClassMethod):
+    """Dualistic sub-image histogram equalization (Wang, Chen and Zhang 1999)."""
+
+    name = "dsihe"
+    _about = About(
+        "Split at the median",
+        FAMILY,
+        "Strong contrast in two halves of equal area; keeps the median.",
+        "Wang, Chen and Zhang 1999",
+    )
+
+    def _thresholds(self, counts: Array) -> list[int]:
+        return [int(np.searchsorted(2 * counts.cumsum(), counts.sum()))]
+
+
+@method
+class MMBEBHE(_ClassMethod):
+    """Minimum mean brightness error bi-histogram equalization (Chen and Ramli 2003)."""
+
+    name = "mmbebhe"
+    _about = About(
+        "Split for least shift",
+        FAMILY,
+        "Two classes, split where the mean brightness is expected to move least.",
+        "Chen and Ramli 2003",
+    )
+
+    def _thresholds(self, counts: Array) -> list[int]:
+        # The estimate crosses zero at distant thresholds, and finer levels would pick
+        # among them by chance. On bins, a picture gets one look at every bit depth.
+        binned = coarsen(counts)
+        bins = np.arange(size := len(binned))
+        errors = binned.sum() * (bins + size) - size * binned.cumsum()
+        errors -= 2 * (binned * bins).sum()
+        return _last_levels([int(np.abs(errors).argmin())], counts)
+
+
+@method
+class RMSHE(_ClassMethod):
+    """Recursive mean-separate histogram equalization (Chen and Ramli 2003)."""
+
+    name = "rmshe"
+    _about = About(
+        "Recursive mean split",
+        FAMILY,
+        "One dial from full equalization (r = 0) to almost no change.",
+        "Chen and Ramli 2003",
+    )
+
+    r: int = Number(
+        2,
+        "r",
+        "How many times each class is split at its mean. Higher is gentler.",
+        limits=(0, 8),
+        sweep=(0, 1, 2, 3, 4, 5),
+    ).field()
+
+    def _thresholds(self, counts: Array) -> list[int]:
+        return _split_at_means(counts, 0, self.r)
+
+
+@method
+class _MultiHistogram(Method):
+    _around_mean: ClassVar[bool]
+
+    k: int | None = Number(
+        None,
+        "k",
+        "The number of classes. More keep the image closer to the original.",
+        limits=(1, MOST_CLASSES),
+        sweep=(1, 2, 3, 4, 5, 6, 8, 10),
+    ).field()
+    rho: float = Number(
+        0.8,
+        "ρ",
+        "The weight of fidelity when k is automatic. Higher picks more classes.",
+        limits=(1e-6, 1e6),
+        sweep=(0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 5.0),
+        log=True,
+        when=lambda values: values.k is None,
+    ).field()
+
+    def _fit(self, gathered: Array, frame: Frame) -> Fit:
+        if not varied(gathered):
+            return Fit()
+        binned = coarsen(gathered)
+        to_8_bits = (255 / (len(binned) - 1)) ** 2 / binned.sum()
+        spreads = _class_spreads(binned, self._around_mean)
+        best, splits = spreads[:, 0].copy(), []
+        costs = [self.rho * math.sqrt(best[-1] * to_8_bits)]
+        for classes in range(2, min(MOST_CLASSES, len(binned)) + 1):
+            penalty = math.log2(classes) ** 2
+            settled = classes > self.k if self.k else penalty > min(costs)
+            if settled and classes > _PLOTTED_CLASSES:
+                break
+            best, split = _add_class(best, spreads, classes)
+            splits.append(split)
+            costs.append(self.rho * math.sqrt(best[-1] * to_8_bits) + penalty)
+
+        k = min(self.k or int(np.argmin(costs)) + 1, len(costs))
+        ends = [len(binned) - 1]
+        for split in reversed(splits[: k - 1]):
+            ends.insert(0, int(split[ends[0]]))
+        thresholds = _last_levels(ends[:-1], gathered)
+        details: dict[str, Any] = {"thresholds": thresholds, "k": k, "costs": costs}
+        return curve_fit(equalize(gathered, thresholds), **details)
+
+
+@method
+class MWCVMHE(_MultiHistogram):
+    """Minimum within-class variance multi-histogram equalization (Menotti 2008)."""
+
+    name = "mwcvmhe"
+    _around_mean = True
+    _about = About(
+        "Classes of least variance",
+        FAMILY,
+        "A natural look: equalizes within the image's own clusters of intensity.",
+        "Menotti 2008",
+    )
+
+
+@method
+class MMLSEMHE(_MultiHistogram):
+    """Minimum middle-level squared error multi-histogram equalization (Menotti 2008)."""
+
+    name = "mmlsemhe"
+    _around_mean = False
+    _about = About(
+        "Classes of least error",
+        FAMILY,
+        "The most faithful of its family: a mild lift with little brightness shift.",
+        "Menotti 2008",
+    )
+
+
+def _split_at_means(counts: Array, first: int, depth: int) -> list[int]:
+    if not depth or not counts.any():
+        return []
+    mean = int((counts * np.arange(len(counts))).sum() // counts.sum())
+    below = _split_at_means(counts[: mean + 1], first, depth - 1)
+    above = _split_at_means(counts[mean + 1 :], first + mean + 1, depth - 1)
+    return [*below, first + mean, *above] if mean + 1 < len(counts) else below
+
+
+def _last_levels(bins: list[int], counts: Array) -> list[int]:
+    starts = np.append(bin_starts(len(counts) - 1), len(counts))
+    return [int(starts[index + 1]) - 1 for index in bins]
+
+
+@kernel
+def _class_spreads(counts: Array, around_mean: bool) -> Array:
+    """Return, at [last, first], that class's sum of squares about its centre."""
+    spreads = np.zeros((counts.size, counts.size))
+    for last in range(counts.size):
+        pixels = total = squares = 0.0
+        for first in range(last, -1, -1):
+            pixels += counts[first]
+            total += float(counts[first]) * first
+            squares += float(counts[first]) * first * first
+            centre = total / max(pixels, 1.0) if around_mean else (first + last) / 2
+            spread = squares - centre * (2 * total - centre * pixels)
+            spreads[last, first] = max(spread, 0.0)
+    return spreads
+
+
+@kernel
+def _add_class(best: Array, spreads: Array, classes: int) -> tuple[Array, Array]:
+    """From the least spread of each prefix in one class fewer, find it in `classes`."""
+    better, splits = np.zeros(best.size), np.zeros(best.size)
+    for last in range(classes - 1, best.size):
+        least, split = np.inf, 0
+        before, own = best[classes - 2 : last], spreads[last, classes - 1 :]
+        for i in range(before.size):
+            if before[i] + own[i] <= least:  # among equals, the highest threshold
+                least, split = before[i] + own[i], i
+        better[last], splits[last] = least, split + classes - 2
+    return better, splits

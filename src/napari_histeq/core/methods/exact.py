@@ -1,0 +1,111 @@
+"""Exact histogram specification: order the pixels strictly, then deal out levels."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..counting import histogram
+from ..errors import HistEqError
+from ..regions import Shape
+from .base import About, Analysis, Fit, Frame, Rendered, SpatialMethod, cumulative, method
+from .matching import FAMILY, Specification, target_parameter
+from .ordering import LocalMean, Order, Variational, Wavelet
+from .parameters import Choice, Flag, Number
+from .variational import PENALTIES, directions
+
+
+def _variational(values: Any) -> bool:
+    return bool(values.ordering == "variational")
+
+
+def _alpha(label: str, term: str) -> Any:
+    return Number(
+        0.05,
+        label,
+        f"How rounded the {term} term is near zero.",
+        limits=(1e-4, 100.0),
+        sweep=(0.005, 0.02, 0.05, 0.2, 1.0),
+        log=True,
+        rare=True,
+        when=_variational,
+    ).field()
+
+
+@method
+class Exact(Specification, SpatialMethod):
+    """Exact histogram specification (Nikolova 2013)."""
+
+    name = "exact"
+    _about = About(
+        "Exact specification",
+        FAMILY,
+        "Meets the target histogram to the pixel, with no gaps between levels.",
+        "Nikolova 2013",
+    )
+
+    target: Any = target_parameter("uniform")
+    beta: float = Number(
+        0.1,
+        "β",
+        "How strongly neighbours count when pixels of one level are put in order.",
+        limits=(1e-4, 0.499),
+        sweep=(0.01, 0.05, 0.1, 0.15, 0.2, 0.24),
+        when=_variational,
+    ).field()
+    ordering: str = Choice(
+        "variational",
+        "Ordering",
+        "How pixels of one level are told apart. Variational leaves the fewest ties.",
+        options=("variational", "local-mean", "wavelet"),
+        rare=True,
+    ).field()
+    alpha1: float = _alpha("α₁", "fidelity")
+    alpha2: float = _alpha("α₂", "smoothness")
+    penalty: str = Choice(
+        "sqrt",
+        "Penalty",
+        "The smooth stand-in for the absolute value.",
+        options=PENALTIES,
+        rare=True,
+        when=_variational,
+    ).field()
+    diagonal: bool = Flag(
+        False,
+        "Diagonals",
+        "Count diagonal neighbours too.",
+        rare=True,
+        when=_variational,
+    ).field()
+
+    def _statistic(self) -> Analysis:
+        if _variational(self):
+            alphas = (self.alpha1, self.alpha2)
+            return Variational(self.beta, alphas, self.penalty, self.diagonal)
+        return LocalMean() if self.ordering == "local-mean" else Wavelet()
+
+    def _neighbours(self, shape: Shape) -> int:
+        return 2 * len(directions(shape, self.diagonal)) or 2
+
+    def _ceilings(self, shape: Shape) -> dict[str, float]:
+        return {"beta": math.floor(999 / self._neighbours(shape)) / 1000}
+
+    def _check(self, shape: Shape) -> None:
+        super()._check(shape)
+        neighbours = self._neighbours(shape)
+        if _variational(self) and self.beta * neighbours >= 1:
+            raise HistEqError(
+                f"beta is {self.beta:g}, but with {neighbours} neighbours to a pixel "
+                f"it must be below 1/{neighbours}. Use "
+                f"{self._ceilings(shape)['beta']:g} or less."
+            )
+
+    def _fit(self, gathered: Order, frame: Frame) -> Fit:
+        group = gathered.group
+        counts = histogram(np.rint(group.pixels()).astype(np.uint16), frame.top)
+        weights = self._weights(counts, frame)
+        ends = np.floor(len(gathered.indices) * cumulative(weights) + 0.5).astype(int)
+        shades = np.linspace(0, frame.top, frame.out_top + 1, dtype=np.float32)
+        levels = group.values.copy()
+        levels.ravel()[gathered.indices] = np.repeat(shades, np.diff(ends, prepend=0))
+        return Fit(Rendered(levels, frame.shape), gathered.details, weights)

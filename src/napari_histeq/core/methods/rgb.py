@@ -1,0 +1,283 @@
+"""Methods that equalize the distribution of colours (Menotti et al. 2012).
+
+Each finds the share c of pixels that lie below a pixel in the colour cube, then moves
+the pixel to where a uniform cube has that share: (R + 1)(G + 1)(B + 1) = L³·c.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..block import Block
+from ..color import JOINT
+from ..jit import Array, frozen, helper, kernel
+from ..levels import bin_count, to_bins
+from ..regions import Shape
+from .base import About, CurveMethod, Fit, Frame, Method, Statistic, Transfer, method
+from .classes import equalize
+from .parameters import Choice
+
+FAMILY = "Colour"
+#: By the number of channels in a histogram, the channels of each histogram.
+_CHANNEL_SETS = {1: ((0,), (1,), (2,)), 2: ((0, 1), (0, 2), (1, 2)), 3: ((0, 1, 2),)}
+_BATCH = 1024
+
+
+def _strides(order: int, side: int) -> Array:
+    """Return, per histogram, how far a step in R, G or B moves in the flat table."""
+    strides = np.zeros((len(_CHANNEL_SETS[order]), 3), np.uint32)
+    for row, channels in zip(strides, _CHANNEL_SETS[order], strict=True):
+        row[list(channels)] = side ** np.arange(order)[::-1]
+    return strides
+
+
+@dataclass(frozen=True)
+class _JointHistograms(Statistic):
+    order: int
+
+    def size(self, top: int, shape: Shape) -> Shape:
+        side = top + 1 if self.order == 1 else bin_count(top)
+        return (len(_CHANNEL_SETS[self.order]), *(side,) * self.order)
+
+    def add(self, counts: Array, block: Block, top: int) -> None:
+        side = counts.shape[1]
+        bins = frozen(to_bins(block.pixels(), top, side))
+        _count_joint(bins, _strides(self.order, side), counts.reshape(len(counts), -1))
+
+
+@dataclass(frozen=True, eq=False)
+class _CubeTransfer(Transfer):
+    #: Cumulative shares, one table for each set of channels.
+    tables: Array
+    top: int
+    #: "limit" or "clip" to shift along the gray axis, None to step channels in turn.
+    gamut: str | None
+
+    def __call__(self, block: Block) -> Array:
+        rgb, side = frozen(block.values), self.tables.shape[1]
+        strides = _strides(self.tables.ndim - 1, side)
+        tables = self.tables.reshape(len(strides), -1)
+        volumes = np.full(rgb.size // 3, float(self.top + 1) ** 3)
+        if side > self.top:
+            _multiply_shares(rgb, strides, tables, volumes)
+        else:
+            _multiply_interpolated(rgb, strides, tables, side, self.top, volumes)
+        out = np.empty(block.values.shape, np.float32)
+        if self.gamut:
+            _shift(rgb, volumes, self.top, self.gamut == "limit", out.ravel())
+        else:
+            _step_in_turn(rgb, volumes, self.top, out.ravel())
+        return out
+
+
+class _CubeMethod(Method):
+    _order: ClassVar[int]
+
+    def _statistic(self) -> Statistic:
+        return _JointHistograms(self._order)
+
+    def _fit(self, gathered: Array, frame: Frame) -> Fit:
+        tables = np.empty(gathered.shape)
+        cube = (len(gathered), *(1,) * (3 - self._order), *gathered.shape[1:])
+        _accumulate(frozen(gathered, *cube), tables.reshape(cube))
+        return Fit(_CubeTransfer(tables, frame.top, getattr(self, "gamut", None)))
+
+
+@method
+class _HuePreserving(_CubeMethod):
+    gamut: str = Choice(
+        "limit",
+        "Gamut",
+        "At the edge of the colour cube: limit the shift and keep the hue, or clip.",
+        options=("limit", "clip"),
+    ).field()
+
+
+@method
+class C1DHE(CurveMethod):
+    """Equalization of R, G and B, each alone."""
+
+    name = "c1dhe"
+    _about = About(
+        "Each channel alone",
+        FAMILY,
+        "Strong contrast that also removes a colour cast. Changes hues.",
+        "Menotti et al. 2012",
+        color="channels",
+        rgb_only=True,
+    )
+
+    def _curve(self, counts: Array) -> Array:
+        return equalize(counts, [])
+
+
+@method
+class HP1DHE(_HuePreserving):
+    """Hue-preserving equalization from 1-D histograms (Menotti et al. 2012)."""
+
+    name = "hp1dhe"
+    _order = 1
+    _about = About(
+        "Hue-preserving, 1-D",
+        FAMILY,
+        "Strong contrast with the hues kept, from the three channel histograms.",
+        "Menotti et al. 2012",
+        color=JOINT,
+        rgb_only=True,
+    )
+
+
+@method
+class HP2DHE(_HuePreserving):
+    """Hue-preserving equalization from 2-D histograms (Menotti et al. 2012)."""
+
+    name = "hp2dhe"
+    _order = 2
+    _about = About(
+        "Hue-preserving, 2-D",
+        FAMILY,
+        "Like the 1-D form, from pairs of channels: darker and more colourful.",
+        "Menotti et al. 2012",
+        color=JOINT,
+        rgb_only=True,
+    )
+
+
+@method
+class TV3DHE(_CubeMethod):
+    """Equalization of the 3-D histogram (Trahanias and Venetsanopoulos 1992)."""
+
+    name = "tv3dhe"
+    _order = 3
+    _about = About(
+        "3-D histogram",
+        FAMILY,
+        "The classical colour method, for comparison. Tends to wash colours out.",
+        "Trahanias and Venetsanopoulos 1992",
+        color=JOINT,
+        rgb_only=True,
+    )
+
+
+@kernel
+def _count_joint(rgb: Array, strides: Array, counts: Array) -> None:
+    for table in range(strides.shape[0]):
+        own, (r, g, b) = counts[table], strides[table]
+        for i in range(rgb.size // 3):
+            own[rgb[3 * i] * r + rgb[3 * i + 1] * g + rgb[3 * i + 2] * b] += 1
+
+
+@kernel
+def _accumulate(counts: Array, shares: Array) -> None:
+    """Sum each 3-D table along all its axes, and divide by its total."""
+    for table in range(counts.shape[0]):
+        total = counts[table].sum()
+        below = np.zeros(counts.shape[2:], np.int64)
+        for i in range(counts.shape[1]):
+            row = np.zeros(counts.shape[3], np.int64)
+            for j in range(counts.shape[2]):
+                running = 0
+                for k in range(counts.shape[3]):
+                    running += counts[table, i, j, k]
+                    row[k] += running
+                    below[j, k] += row[k]
+                    shares[table, i, j, k] = below[j, k] / total
+
+
+@kernel
+def _multiply_shares(rgb: Array, strides: Array, tables: Array, out: Array) -> None:
+    for table in range(strides.shape[0]):
+        own, (r, g, b) = tables[table], strides[table]
+        for i in range(out.size):
+            out[i] *= own[rgb[3 * i] * r + rgb[3 * i + 1] * g + rgb[3 * i + 2] * b]
+
+
+@helper
+def _locate(level: int, side: int, top: int) -> tuple[int, float]:
+    place = level * (side - 1.0) / top
+    node = min(int(place), side - 2)
+    return node, place - node
+
+
+@kernel
+def _multiply_interpolated(
+    rgb: Array, strides: Array, tables: Array, side: int, top: int, out: Array
+) -> None:
+    for i in range(out.size):
+        red, u = _locate(rgb[3 * i], side, top)
+        green, v = _locate(rgb[3 * i + 1], side, top)
+        blue, w = _locate(rgb[3 * i + 2], side, top)
+        for table in range(strides.shape[0]):
+            r, g, b = strides[table, 0], strides[table, 1], strides[table, 2]
+            share = 0.0
+            for corner in range(8):
+                dr, dg, db = corner & 1, corner >> 1 & 1, corner >> 2
+                weight = (u if dr else 1 - u) * (v if dg else 1 - v)
+                at = (red + dr) * r + (green + dg) * g + (blue + db) * b
+                share += weight * (w if db else 1 - w) * tables[table, at]
+            out[i] *= share
+
+
+@kernel
+def _shift(rgb: Array, volumes: Array, top: int, limit: bool, out: Array) -> None:
+    """Add to R, G and B the rounded root k of the cubic, found bit by bit.
+
+    The bits are the outer loop and a batch of pixels the inner one, which vectorises.
+    """
+    middle, high, found = np.empty(_BATCH), np.empty(_BATCH), np.empty(_BATCH)
+    for start in range(0, volumes.size, _BATCH):
+        wanted = volumes[start : start + _BATCH]
+        own, result = rgb[3 * start :], out[3 * start :]
+        for i in range(wanted.size):
+            r, g, b = float(own[3 * i]), float(own[3 * i + 1]), float(own[3 * i + 2])
+            least = min(r, g, b)
+            high[i] = max(r, g, b) - least
+            middle[i] = r + g + b - 3 * least - high[i]
+            found[i] = 0  # the darkest channel's new level, plus 1
+        bit = 2.0 ** np.floor(np.log2(top + 1))
+        while bit >= 1:
+            for i in range(wanted.size):
+                x = found[i] + bit - 0.5
+                fits = x * (x + middle[i]) * (x + high[i]) <= wanted[i]
+                found[i] += bit if fits else 0.0
+            bit /= 2
+        for i in range(wanted.size):
+            r, g, b = float(own[3 * i]), float(own[3 * i + 1]), float(own[3 * i + 2])
+            darkest = found[i] - 1
+            if limit:
+                darkest = min(max(darkest, 0.0), top - high[i])
+            k = darkest - min(r, g, b)
+            result[3 * i], result[3 * i + 1], result[3 * i + 2] = r + k, g + k, b + k
+
+
+@helper
+def _stepped(level: float, steps: float, turn: int, sign: float, top: int) -> float:
+    """Return a channel's level after `steps` turns, of which its first is `turn`."""
+    return min(max(level + sign * np.floor((steps + 2.5 - turn) * (1 / 3)), 0.0), top)
+
+
+@kernel
+def _step_in_turn(rgb: Array, volumes: Array, top: int, out: Array) -> None:
+    """Find, bit by bit, the most steps that fall short of the volume; take one more."""
+    state = np.empty((5, _BATCH))
+    r, g, b, sign, steps = state[0], state[1], state[2], state[3], state[4]
+    for start in range(0, volumes.size, _BATCH):
+        wanted = volumes[start : start + _BATCH]
+        own, result = rgb[3 * start :], out[3 * start :]
+        for i in range(wanted.size):
+            r[i], g[i], b[i] = own[3 * i], own[3 * i + 1], own[3 * i + 2]
+            sign[i] = np.sign(wanted[i] - (r[i] + 1) * (g[i] + 1) * (b[i] + 1))
+            steps[i] = 0
+        bit = 2.0 ** np.floor(np.log2(3 * top))
+        while bit >= 1:
+            for i in range(wanted.size):
+                volume = _stepped(r[i], steps[i] + bit, 0, sign[i], top) + 1
+                volume *= _stepped(g[i], steps[i] + bit, 1, sign[i], top) + 1
+                volume *= _stepped(b[i], steps[i] + bit, 2, sign[i], top) + 1
+                steps[i] += bit if sign[i] * (wanted[i] - volume) > 0 else 0.0
+            bit /= 2
+        for i in range(wanted.size):
+            result[3 * i] = _stepped(r[i], steps[i] + 1, 0, sign[i], top)
+            result[3 * i + 1] = _stepped(g[i], steps[i] + 1, 1, sign[i], top)
+            result[3 * i + 2] = _stepped(b[i], steps[i] + 1, 2, sign[i], top)

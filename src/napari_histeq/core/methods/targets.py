@@ -1,0 +1,172 @@
+"""Histograms to aim at: named shapes, drawn weights, and reference images."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import color
+from ..block import Block
+from ..counting import count
+from ..errors import HistEqError
+from ..jit import Array
+from ..levels import MAX_TOP, Levels, type_span
+from ..ranges import check_rule, find_range
+from ..source import Source
+from .parameters import Choice, Parameter
+
+#: The logarithm of each shape's weight, so that a narrow one does not underflow.
+SHAPES: dict[str, Callable[[Array, float, float], Array]] = {
+    "uniform": lambda x, center, width: 0 * x,
+    "gaussian": lambda x, center, width: -((x - center) ** 2) / (2 * width**2),
+    "rayleigh": lambda x, center, width: np.log(x) - x**2 / (2 * width**2),
+    "exponential": lambda x, center, width: -x / width,
+    "hyperbolic": lambda x, center, width: -np.log(x + width),
+}
+#: Real values that span fewer whole numbers than this are lost in an integer type.
+_LEAST_WHOLE_SPAN = 32
+
+
+def shape_weights(
+    target: str | tuple[float, ...], center: float, width: float, top: int
+) -> Array:
+    """Return a named shape, or resampled weights, on the levels 0..`top`."""
+    if not isinstance(target, str):
+        return resample(np.array(target), top)
+    with np.errstate(divide="ignore"):
+        logs = SHAPES[target](np.arange(top + 1) / top, center, width)
+    return np.asarray(np.exp(logs - logs.max()))
+
+
+def resample(weights: Array, top: int) -> Array:
+    """Share out weights of equal bins among the levels 0..`top`."""
+    if len(weights) == top + 1:
+        return weights
+    totals = np.append(0, np.cumsum(weights))
+    edges = np.linspace(0, len(weights), top + 2)
+    return np.asarray(np.diff(np.interp(edges, np.arange(len(totals)), totals)))
+
+
+@dataclass(frozen=True, repr=False)
+class Reference:
+    """All that is kept of a reference image: its range and its histograms."""
+
+    lo: float
+    hi: float
+    #: Per channel, the counts of equal levels from `lo` to `hi`, as int64 bytes.
+    histograms: tuple[tuple[str, bytes], ...]
+
+    @classmethod
+    def of(cls, source: Source) -> "Reference":
+        """Take the histograms of an image."""
+        span = find_range(None, source.dtype, source.blocks)
+        if span[0] == span[1]:
+            room = span[0] < type_span(source.dtype)[1] or source.dtype.kind == "f"
+            span = (span[0], span[0] + 1) if room else (span[0] - 1, span[0])
+        levels = Levels.over(source.dtype, span)
+        modes = ("luminance", "value", "channels") if source.rgb else (color.GRAY,)
+        names = [name for mode in modes for name in color.channels(mode)]
+        counts = np.zeros((len(names), levels.top + 1), np.int64)
+        for block in source.blocks():
+            for strip in map(Block.settled, block.strips()):
+                pixels = levels.quantize(strip.pixels())
+                parts = [part for mode in modes for part in color.split(pixels, mode)]
+                for part, total in zip(parts, counts, strict=True):
+                    count(part, total)
+        if not counts.any():
+            raise HistEqError("The reference has no usable pixels. Choose another.")
+        histograms = tuple(zip(names, map(np.ndarray.tobytes, counts), strict=True))
+        return cls(levels.lo, levels.hi, histograms)
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Reference":
+        """Read what `to_dict` wrote."""
+        try:
+            span = check_rule(tuple(stored["range"]))
+            counts = {
+                name: np.array(values, np.int64)
+                for name, values in stored["histograms"].items()
+            }
+            sound = len(stored) == 2 and all(
+                c.ndim == 1 and 1 < c.size <= MAX_TOP + 1 and c.min() >= 0 and c.any()
+                for c in counts.values()
+            )
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
+            sound = False
+        if not sound or not counts or not isinstance(span, tuple):
+            raise HistEqError(
+                'The stored reference is damaged: it needs a "range" and "histograms" '
+                "of counts, and nothing else. Save the recipe again."
+            )
+        return cls(*span, tuple((name, c.tobytes()) for name, c in counts.items()))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON form."""
+        histograms = {name: self._counts(name).tolist() for name, _ in self.histograms}
+        return {"range": [self.lo, self.hi], "histograms": histograms}
+
+    def weights(self, channel: str, top: int) -> Array:
+        """Return a channel's counts, each at the nearest of the levels 0..`top`."""
+        counts = self._counts(channel)
+        places = np.floor(np.linspace(0, top, len(counts)) + 0.5).astype(np.intp)
+        return np.bincount(places, counts, top + 1)
+
+    def output(self, levels: Levels) -> Levels:
+        """Return the reference's own range if the image's type can hold it."""
+        least, most = type_span(levels.dtype)
+        if levels.dtype.kind == "f":
+            held = max(-self.lo, self.hi) <= float(np.finfo(levels.dtype).max)
+        else:
+            whole = isinstance(self.lo, int) or self.hi - self.lo >= _LEAST_WHOLE_SPAN
+            held = whole and least <= self.lo and self.hi <= most
+        return Levels.over(levels.dtype, (self.lo, self.hi)) if held else levels
+
+    def _counts(self, channel: str) -> Array:
+        stored = dict(self.histograms).get(channel, self.histograms[0][1])
+        return np.frombuffer(stored, np.int64)
+
+    def __repr__(self) -> str:
+        return f"<histogram of {self.lo:g}..{self.hi:g}>"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target(Choice):
+    """The name of a shape, or weights."""
+
+    options: tuple[str, ...] = tuple(SHAPES)
+
+    def check(self, name: str, value: Any) -> Any:
+        if isinstance(value, str):
+            return super().check(name, value)
+        try:
+            weights = np.asarray(value, np.float64)
+        except (TypeError, ValueError):
+            raise self.refuse(name, value) from None
+        if weights.ndim != 1 or not 0 < weights.sum() < np.inf or weights.min() < 0:
+            raise self.refuse(name, value)
+        return tuple(weights.tolist())
+
+    def describe(self) -> str:
+        return f"{super().describe()}, or a list of weights ≥ 0 with a positive sum"
+
+
+@dataclass(frozen=True)
+class ReferenceImage(Parameter):
+    """An image, which is reduced to a `Reference` at once."""
+
+    def check(self, name: str, value: Any) -> Reference | None:
+        if value is None or isinstance(value, Reference):
+            return value
+        if isinstance(value, Mapping):
+            return Reference.from_dict(value)
+        try:
+            return Reference.of(Source.of(value))
+        except HistEqError as error:
+            raise HistEqError(str(error).replace("The image", "The reference")) from None
+
+    def describe(self) -> str:
+        return "an image of any shape and type"
+
+    def dump(self, value: Any) -> Any:
+        return value and value.to_dict()

@@ -1,0 +1,142 @@
+"""Numbers that describe an image, and how far it is from another."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..block import Block
+from ..errors import HistEqError
+from ..levels import Levels
+from ..ranges import check_rule, find_range
+from ..regions import Shape, cut, whole
+from ..source import Source
+from ..threads import spread
+from . import color, gray
+from .sums import Strip, Sums
+
+_STRIP_ROWS = 256
+
+
+@dataclass(frozen=True)
+class Metric:
+    """How a key of `measure` is shown."""
+
+    label: str
+    reading: str
+    needs_reference: bool = False
+    needs_rgb: bool = False
+
+
+METRICS = {
+    "mean": Metric("Mean", "Average brightness, in the image's units."),
+    "std": Metric("Deviation", "Global contrast: the spread of all values."),
+    "entropy": Metric("Entropy", "Bits of 8 in use. Higher means more distinct shades."),
+    "contrast": Metric(
+        "Local contrast", "Mean deviation in 49×49 windows. Higher shows more detail."
+    ),
+    "ambe": Metric("AMBE", "Shift of the mean. Lower keeps the brightness.", True),
+    "mse": Metric("MSE", "Mean squared change. Lower is closer to the original.", True),
+    "psnr": Metric("PSNR", "Closeness in dB. Above 30 the change is subtle.", True),
+    "ssim": Metric("SSIM", "Structural similarity. 1 is identical.", True),
+    "contrast_lstar": Metric(
+        "L* contrast", "Local contrast of perceived lightness (0 to 100).", False, True
+    ),
+    "cci": Metric("CCI", "Colourfulness. Higher is more vivid.", False, True),
+    "cni": Metric(
+        "CNI", "Naturalness of skin, grass and sky, up to 1. For photos.", False, True
+    ),
+    "q": Metric("Q", "Colour quality, from CNI and CCI. Higher is better.", False, True),
+    "hue_shift": Metric(
+        "Hue shift", "Mean change of hue in degrees. 0 means no false colour.", True, True
+    ),
+}
+
+
+def measure(
+    image: Any,
+    reference: Any = None,
+    *,
+    mask: Any = None,
+    value_range: Any = None,
+    rgb: bool | None = None,
+) -> dict[str, float]:
+    """Measure an image, and its distance from a reference.
+
+    Parameters
+    ----------
+    image : array_like
+        Usually the enhanced image. Windows lie in the last two axes.
+    reference : array_like, optional
+        Usually the original, in the same shape and units.
+    mask, value_range, rgb
+        As in `enhance`. The range is that of `reference` when there is one.
+
+    Returns
+    -------
+    dict
+        ``mean``, ``std``, ``entropy`` and ``contrast``; with a reference ``ambe``,
+        ``mse``, ``psnr`` and ``ssim``; for RGB ``contrast_lstar``, ``cci``, ``cni``,
+        ``q`` and, with a reference, ``hue_shift``. NaN where one is undefined.
+    """
+    source = Source.of(image, rgb, mask)
+    other = None if reference is None else Source.of(reference, rgb, mask)
+    if other and (other.shape, other.rgb) != (source.shape, source.rgb):
+        raise HistEqError(
+            f"The image is {source.data.shape} and the reference {other.data.shape}. "
+            "Measure against a reference of the same shape."
+        )
+    ranged = other or source
+    span = find_range(check_rule(value_range), ranged.dtype, ranged.blocks)
+    levels = Levels.over(ranged.dtype, span)
+    sums = Sums()
+    for region in cut(whole(source.shape), 1 << 22, _plane_unit(source.shape)):
+        blocks = [own.read(region).settled() for own in (source, other) if own]
+        for part in spread(_add_up, list(_strips(blocks, levels))):
+            sums += part
+    return _finish(sums, levels, source.rgb, other is not None)
+
+
+def keys(rgb: bool, reference: bool = True) -> list[str]:
+    """List the keys that `measure` gives."""
+    return [
+        key
+        for key, metric in METRICS.items()
+        if (rgb or not metric.needs_rgb) and (reference or not metric.needs_reference)
+    ]
+
+
+def _plane_unit(shape: Shape) -> Shape:
+    return (*(1 for _ in shape[:-2]), *shape[-2:])
+
+
+def _strips(blocks: list[Block], levels: Levels) -> Iterator[Strip]:
+    masks = [block.mask for block in blocks if block.mask is not None]
+    mask = np.logical_and.reduce(masks) if masks else None
+    height, width = (1, *blocks[0].shape)[-2:]
+    colour = (3,) * blocks[0].rgb
+    stacks = [block.values.reshape(-1, height, width, *colour) for block in blocks]
+    for index in range(len(stacks[0])):
+        for start in range(0, height, _STRIP_ROWS):
+            first = max(start - gray.CONTRAST_RADIUS, 0)
+            rows = slice(first, start + _STRIP_ROWS + gray.CONTRAST_RADIUS)
+            yield Strip(
+                [stack[index, rows] for stack in stacks],
+                None if mask is None else mask.reshape(-1, height, width)[index, rows],
+                slice(start - first, min(start + _STRIP_ROWS, height) - first),
+                levels,
+            )
+
+
+def _add_up(strip: Strip) -> Sums:
+    sums = gray.add_up(strip)
+    if strip.images[0].ndim == 3:
+        sums += color.add_up(strip)
+    return sums
+
+
+def _finish(sums: Sums, levels: Levels, rgb: bool, reference: bool) -> dict[str, float]:
+    found = gray.finish(sums, levels) | (color.finish(sums) if rgb else {})
+    return {key: found[key] if sums["pixels"] else math.nan for key in keys(rgb, reference)}

@@ -1,0 +1,58 @@
+"""Multiscale images: a list of sources, finest first, that share one mask."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .errors import HistEqError
+from .jit import Array
+from .regions import Region, Shape, nearest
+from .source import Source, load
+
+
+def is_pyramid(image: Any) -> bool:
+    """Tell napari's multiscale data, or a list of shrinking images, from an array."""
+    if hasattr(image, "shapes"):
+        return True
+    return (
+        isinstance(image, list | tuple)
+        and all(len(getattr(level, "shape", ())) > 1 for level in image)
+        and len({level.shape for level in image}) > 1
+    )
+
+
+def sources(
+    image: Any, rgb: bool | None, mask: Any, background: float | None
+) -> list[Source]:
+    """Check every level of a pyramid, or a lone image. The mask fits the finest."""
+    finest, *coarser = image if is_pyramid(image) else [image]
+    levels = [Source.of(finest, rgb, mask, background)]
+    for data in coarser:
+        level = Source.of(data, levels[0].rgb, None, background)
+        if len(level.shape) != len(levels[0].shape) or level.dtype != levels[0].dtype:
+            raise HistEqError(
+                "The levels of a multiscale image must have the same axes and type. "
+                "Pass unrelated images one at a time."
+            )
+        if mask is not None:
+            level = replace(level, mask=_resized(levels[0].mask, level.shape))
+        levels.append(level)
+    return levels
+
+
+def _resized(mask: Any, shape: Shape) -> Any:
+    pairs = zip(mask.shape, shape[len(shape) - len(mask.shape) :], strict=True)
+    shape = tuple(1 if own == 1 else length for own, length in pairs)
+    return mask.resized(shape) if hasattr(mask, "resized") else _Resampled(mask, shape)
+
+
+@dataclass(frozen=True)
+class _Resampled:
+    mask: Any
+    shape: Shape
+
+    def __getitem__(self, region: Region) -> Array:
+        picks = nearest(region, self.shape, self.mask.shape)
+        around = load(self.mask[tuple(slice(own[0], own[-1] + 1) for own in picks)])
+        return around[np.ix_(*(own - own[0] for own in picks))]

@@ -1,0 +1,152 @@
+"""The stored forms of a recipe: a plain dict, a JSON file, and Python source.
+
+Whatever a release has written must open in all later ones. A change to the dict means
+a new `FORMAT`, a migration in `arguments`, and a fixture in tests/recipes.
+"""
+
+import json
+import os
+import pprint
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import __version__
+from .atomic import replacing
+from .errors import HistEqError, explain, unknown
+from .methods import METHODS
+from .methods.base import Method, parameters
+
+if TYPE_CHECKING:
+    from .recipe import Recipe
+
+FORMAT = 1
+_KEYS = ("format", "version", "method", "parameters", "options")
+_OPTIONS = (
+    *("axes", "value_range", "rgb", "color", "dtype"),
+    *("background", "everywhere", "needs_mask"),
+)
+_MOST_BYTES = 1 << 24
+
+
+def to_dict(recipe: "Recipe") -> dict[str, Any]:
+    """Spell out every value, so that a later change of default changes no result."""
+    options = {name: getattr(recipe, name) for name in _OPTIONS}
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "method": recipe.method.name,
+        "parameters": {
+            name: parameter.dump(getattr(recipe.method, name))
+            for name, parameter in parameters(recipe.method).items()
+        },
+        "options": {k: list(v) if isinstance(v, tuple) else v for k, v in options.items()},
+    }
+
+
+def arguments(stored: Any) -> dict[str, Any]:
+    """Turn a stored dict into the arguments of `Recipe`, ignoring letter case."""
+    stored = _section(stored, "recipe")
+    version = stored.get("format", FORMAT)
+    if type(version) not in (int, float) or version < 1 or version % 1:
+        raise HistEqError(f'"format" cannot be {version!r}. Set it to {FORMAT}.')
+    if version > FORMAT:
+        raise HistEqError(
+            f"The recipe has format {version}, and this release reads up to format "
+            f"{FORMAT}. Update napari-histeq."
+        )
+    _only(stored, _KEYS, "recipe key")
+    if "method" not in stored:
+        raise HistEqError('The recipe names no "method". Add one, such as "clahe".')
+    if (name := stored["method"]) not in list(METHODS):
+        raise unknown("method", name, METHODS)
+    values = _section(stored.get("parameters", {}), '"parameters"')
+    options = _section(stored.get("options", {}), '"options"')
+    _only(options, _OPTIONS, "option")
+    return {"method": METHODS[name](**values), **options}
+
+
+def to_json(stored: Mapping[str, Any]) -> str:
+    """Write one value to a line, and a list of numbers on one."""
+    text = json.dumps(stored, indent=2)
+    return re.sub(r"\[[^\[\]{}]*\]", lambda m: json.dumps(json.loads(m[0])), text) + "\n"
+
+
+def write(stored: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
+    """Save a recipe's dict, whole or not at all."""
+    with replacing(Path(path)) as draft:
+        draft.write_text(to_json(stored), encoding="utf-8")
+
+
+def read(path: str | os.PathLike[str]) -> Any:
+    """Parse a JSON file in whichever Unicode encoding it was saved."""
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(_MOST_BYTES)
+        text = raw.decode(json.detect_encoding(raw)).strip("\ufeff\x1a")
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except OSError as error:
+        raise HistEqError(f"Cannot read the recipe. {explain(error)}") from None
+    except UnicodeDecodeError:
+        raise HistEqError("Not a recipe, or not Unicode text. Save it as UTF-8.") from None
+    except json.JSONDecodeError as error:
+        raise HistEqError(
+            f"Not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}. "
+            "Check the commas, and that quotes are straight double quotes."
+        ) from None
+
+
+def changed(method: Method) -> dict[str, Any]:
+    """Return the parameters that are not at their defaults."""
+    return {
+        entry.name: value
+        for entry in fields(method)
+        if (value := getattr(method, entry.name)) != entry.default
+    }
+
+
+def to_python(recipe: "Recipe") -> str:
+    """Return source code that turns `image` into `result`."""
+    declared = parameters(recipe.method)
+    values = {k: declared[k].dump(v) for k, v in changed(recipe.method).items()}
+    values |= {
+        name: value
+        for name in _OPTIONS[:-1]
+        if (value := getattr(recipe, name)) is not None
+        and (name == "rgb" or value is not False)
+    }
+    lines = ["image", repr(recipe.method.name)]
+    lines += [f"{k}={pprint.pformat(v, compact=True)}" for k, v in values.items()]
+    if recipe.needs_mask:
+        lines.append("mask=mask")
+    listed = "".join(f"    {line},\n" for line in lines)
+    return f"import napari_histeq as he\n\nresult = he.enhance(\n{listed})\n"
+
+
+def _section(stored: Any, name: str) -> dict[str, Any]:
+    if not isinstance(stored, Mapping):
+        raise HistEqError(f'The {name} must be an object, like {{"name": value}}.')
+    return _without_repeats(
+        (_folded(str(key)), _folded(value)) for key, value in stored.items()
+    )
+
+
+def _folded(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _without_repeats(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    section: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in section:
+            raise HistEqError(f"The key {key!r} stands twice. Keep one.")
+        section[key] = value
+    return section
+
+
+def _only(section: Mapping[str, Any], known: tuple[str, ...], kind: str) -> None:
+    for key in section:
+        if key not in known:
+            raise unknown(kind, key, known)

@@ -1,0 +1,43 @@
+"""A survey is one pass over a group, whose result does not depend on how it is cut."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from typing import Generic, TypeVar
+
+from .block import Block
+from .threads import share
+
+T = TypeVar("T")
+
+
+class Survey(ABC, Generic[T]):
+    """Subclasses are frozen dataclasses: a survey is the key to its cached total."""
+
+    @property
+    def halo(self) -> int:
+        """How many neighbours a block must bring along the last two axes."""
+        return 0
+
+    @abstractmethod
+    def blank(self) -> T:
+        """Return the total of no pixels."""
+
+    @abstractmethod
+    def add(self, total: T, block: Block) -> T:
+        """Add a settled block to `total`, which may be changed in place."""
+
+    @abstractmethod
+    def merge(self, first: T, second: T) -> T:
+        """Return the sum of two totals, changing neither."""
+
+    def run(self, blocks: Iterable[Block]) -> T:
+        """Total the blocks, one at a time, each on all threads."""
+
+        def work(strips: Iterator[Block]) -> T:
+            return reduce(self.add, map(Block.settled, strips), self.blank())
+
+        totals = (
+            total for block in blocks for total in share(work, block.strips(self.halo))
+        )
+        return reduce(self.merge, totals)
