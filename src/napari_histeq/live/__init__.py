@@ -1,0 +1,1 @@
+"""Live tuning without a window: background jobs, and what they show. Internal."""
