@@ -1,6 +1,8 @@
 """A piece of an image that is in memory, and knows where it lies."""
 
+import itertools
 import math
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +11,12 @@ import numpy as np
 
 from .jit import Array
 from .regions import Region, Shape, corner, cut, extent, grow, relative, whole
+from .threads import THREADS
 
 #: Pixels are worked on in strips of this many, so that temporaries stay in the cache.
 STRIP = 1 << 18
+#: Work with next to no temporaries takes strips of up to this many bytes instead.
+_LONG_STRIP_BYTES = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -82,24 +87,28 @@ class Block:
         masks = [None] * len(stack) if self.mask is None else planes(self.mask)
         return list(zip(stack, masks, strict=True))
 
-    def strips(self, halo: int = 0, limit: int = STRIP) -> list["Block"]:
-        """Cut `core` into strips, each with `halo` neighbours in the last two axes."""
+    def strip(self, core: Region, halo: int = 0) -> "Block":
+        """Return a part of `values`, with `halo` neighbours in the last two axes."""
         held = self.values.shape[: len(self.shape)]
-        plane = range(len(held))[-2:]
-        strips = []
-        for core in cut(self.core, limit):
-            outer = grow(core, halo, plane, held) if halo else core
-            start = corner(outer)
-            strips.append(
-                Block(
-                    self.values[outer],
-                    None if self.mask is None else self.mask[outer],
-                    tuple(map(sum, zip(self.origin, start, strict=True))),
-                    relative(core, start),
-                    self.shape,
-                )
-            )
-        return strips
+        outer = grow(core, halo, range(len(held))[-2:], held) if halo else core
+        start = corner(outer)
+        return Block(
+            self.values[outer],
+            None if self.mask is None else self.mask[outer],
+            tuple(map(operator.add, self.origin, start)),
+            relative(core, start),
+            self.shape,
+        )
+
+    def strips(self, halo: int = 0, limit: int = STRIP) -> list["Block"]:
+        """Cut `core` into strips of at most `limit` pixels."""
+        return [self.strip(core, halo) for core in cut(self.core, limit)]
+
+    @property
+    def long_strip(self) -> int:
+        """The size of a strip for work so light that the Python around it would show."""
+        most = _LONG_STRIP_BYTES // self.values.itemsize // (3 if self.rgb else 1)
+        return max(min(most, math.ceil(self.size / THREADS)), STRIP)
 
     def groups(self, axes: Shape) -> Iterator[tuple[Shape, Any, "Block"]]:
         """Yield the block's part of each group that spans `axes`.
@@ -108,7 +117,7 @@ class Block:
         the key that picks that part out of `values`.
         """
         others = [axis for axis in range(len(self.shape)) if axis not in axes]
-        for local in np.ndindex(*(self.values.shape[axis] for axis in others)):
+        for local in itertools.product(*(range(self.values.shape[a]) for a in others)):
             at = dict(zip(others, local, strict=True))
             key = tuple(at.get(axis, slice(None)) for axis in range(len(self.shape)))
             part = Block(

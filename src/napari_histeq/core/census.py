@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -41,11 +41,9 @@ class MethodSurvey(Survey[Tally]):
     def _parts(self, parts: list[Any], levels: Array, block: Block) -> list[Any]: ...
 
     def add(self, total: Tally, block: Block) -> Tally:
-        if total.constant:
-            seen = _distinct(*total.witnesses, *_witnesses(block))
-            total = replace(total, witnesses=seen)
-        levels = self.levels.quantize(block.values)
-        return replace(total, parts=self._parts(total.parts, levels, block))
+        parts = self._parts(total.parts, self.levels.quantize(block.values), block)
+        unseen = _witnesses(block) if total.constant else ()
+        return Tally(parts, _distinct(*total.witnesses, *unseen))
 
     def merge(self, first: Tally, second: Tally) -> Tally:
         parts = [a + b for a, b in zip(first.parts, second.parts, strict=True)]

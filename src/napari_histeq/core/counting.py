@@ -1,13 +1,25 @@
-"""The two loops that most methods come down to: count levels, and look them up."""
+"""The two loops that most methods come down to: count levels, and look them up.
+
+Both cost the same per item whatever its size, so a long run of bytes is taken two at
+a time, through a table with an entry for every pair.
+"""
 
 import numpy as np
 
-from .jit import Array, frozen, kernel
+from .jit import Array, frozen, helper, kernel
+
+_PAIRS = 1 << 16
+#: Sets the lanes of a histogram apart, so that they do not compete for cache lines.
+_GAP = 24
 
 
 def count(levels: Array, counts: Array) -> Array:
-    """Add the histogram of uint8 or uint16 `levels` to `counts`, and return that."""
-    (_count_shallow if len(counts) <= 4096 else _count_deep)(frozen(levels), counts)
+    """Add the histogram of under 2³² unsigned `levels` to `counts`, and return that."""
+    levels = frozen(levels)
+    if paired := _paired(levels):
+        _count_pairs(levels[:paired].view(np.uint16), counts)
+    if paired < levels.size:
+        _count(levels[paired:], counts)
     return counts
 
 
@@ -21,34 +33,63 @@ def look_up(levels: Array, table: Array, out: Array | None = None) -> Array:
     if out is None:
         out = np.empty(levels.shape, table.dtype)
     bits = f"u{table.itemsize}"  # one kernel serves all types of a size
-    _look_up(frozen(levels), frozen(table).view(bits), out.ravel().view(bits))
+    levels, table, flat = frozen(levels), frozen(table).view(bits), out.ravel().view(bits)
+    if paired := _paired(levels) if table.itemsize == 1 else 0:
+        _look_up_pairs(
+            levels[:paired].view(np.uint16), table, flat[:paired].view(np.uint16)
+        )
+    if paired < levels.size:
+        _look_up(levels[paired:], table, flat[paired:])
     return out
 
 
+def _paired(levels: Array) -> int:
+    """Return how many of the levels to take in pairs: none, unless the table pays."""
+    return levels.size // 2 * 2 if levels.itemsize == 1 and levels.size > 2 * _PAIRS else 0
+
+
+@helper
+def _lanes(levels: Array, bins: int) -> Array:
+    """Count neighbours in separate lanes, so equal ones do not wait for each other."""
+    lanes = np.zeros((2, bins + _GAP), np.uint32)
+    for i in range(levels.size // 2):
+        lanes[0, levels[2 * i]] += 1
+        lanes[1, levels[2 * i + 1]] += 1
+    if levels.size % 2:
+        lanes[0, levels[-1]] += 1
+    return lanes
+
+
 @kernel
-def _count_shallow(levels: Array, counts: Array) -> None:
-    # Neighbours go to separate tables, so equal ones do not wait for each other.
-    lanes = np.zeros((4, counts.size + 8), np.int64)
-    a, b, c, d = lanes[0], lanes[1], lanes[2], lanes[3]
-    fours = levels.size // 4
-    for i in range(fours):
-        a[levels[4 * i]] += 1
-        b[levels[4 * i + 1]] += 1
-        c[levels[4 * i + 2]] += 1
-        d[levels[4 * i + 3]] += 1
-    for i in range(4 * fours, levels.size):
-        a[levels[i]] += 1
+def _count(levels: Array, counts: Array) -> None:
+    lanes = _lanes(levels, counts.size)
     for level in range(counts.size):
-        counts[level] += a[level] + b[level] + c[level] + d[level]
+        counts[level] += lanes[0, level] + lanes[1, level]
 
 
 @kernel
-def _count_deep(levels: Array, counts: Array) -> None:
-    for i in range(levels.size):
-        counts[levels[i]] += 1
+def _count_pairs(pairs: Array, counts: Array) -> None:
+    lanes = _lanes(pairs, _PAIRS)
+    for high in range(min(counts.size, 256)):
+        total = 0
+        for low in range(min(counts.size, 256)):
+            found = lanes[0, 256 * high + low] + lanes[1, 256 * high + low]
+            counts[low] += found
+            total += found
+        counts[high] += total
 
 
 @kernel
 def _look_up(levels: Array, table: Array, out: Array) -> None:
     for i in range(levels.size):
         out[i] = table[levels[i]]
+
+
+@kernel
+def _look_up_pairs(pairs: Array, table: Array, out: Array) -> None:
+    both = np.empty(_PAIRS, np.uint16)
+    for high in range(min(table.size, 256)):
+        for low in range(min(table.size, 256)):
+            both[256 * high + low] = table[high] << 8 | table[low]
+    for i in range(pairs.size):
+        out[i] = both[pairs[i]]

@@ -28,9 +28,9 @@ def working_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 def type_span(dtype: np.dtype[Any]) -> Span:
     """Return the range of an integer type, and 0..1 for any other."""
-    if dtype.kind in "iu":
-        return np.iinfo(dtype).min, np.iinfo(dtype).max
-    return 0, 1
+    values = 256**dtype.itemsize
+    spans = {"u": (0, values - 1), "i": (-values // 2, values // 2 - 1)}
+    return spans.get(dtype.kind, (0, 1))
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from . import color
-from .block import Block
+from .block import STRIP, Block
 from .jit import Array
 from .levels import Levels
 from .methods.base import Curve, Fit
-from .regions import relative
+from .regions import Region, cut
 from .threads import spread
 
 
@@ -55,10 +55,11 @@ class GroupMapping:
         if everywhere:
             block = block.holding(block.values, None)
 
-        def work(strip: Block) -> None:
-            self._write(strip, out[relative(strip.region, block.origin)], dtype)
+        def work(core: Region) -> None:
+            self._write(block.strip(core), out[core], dtype)
 
-        spread(work, block.strips())
+        looked_up = self.mode == color.GRAY and self.curves
+        spread(work, cut(block.core, block.long_strip if looked_up else STRIP))
 
     def _write(self, strip: Block, out: Array, dtype: np.dtype[Any] | None) -> None:
         raw = np.asarray(strip.values)

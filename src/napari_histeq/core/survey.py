@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from functools import reduce
+from functools import partial, reduce
 from typing import Generic, TypeVar
 
 from .block import Block
+from .regions import Region, cut
 from .threads import share
 
 T = TypeVar("T")
@@ -34,10 +35,13 @@ class Survey(ABC, Generic[T]):
     def run(self, blocks: Iterable[Block]) -> T:
         """Total the blocks, one at a time, each on all threads."""
 
-        def work(strips: Iterator[Block]) -> T:
-            return reduce(self.add, map(Block.settled, strips), self.blank())
+        def work(block: Block, cores: Iterator[Region]) -> T:
+            strips = (block.strip(core, self.halo).settled() for core in cores)
+            return reduce(self.add, strips, self.blank())
 
         totals = (
-            total for block in blocks for total in share(work, block.strips(self.halo))
+            total
+            for block in blocks
+            for total in share(partial(work, block), cut(block.core, block.long_strip))
         )
         return reduce(self.merge, totals)

@@ -8,10 +8,11 @@ import numpy as np
 from ..block import Block
 from ..errors import HistEqError
 from ..jit import Array, frozen, kernel
-from ..levels import bin_count, to_bins
-from ..regions import Shape, nearest
+from ..levels import bin_count
+from ..regions import Shape
 from .base import About, Fit, Frame, Method, Statistic, Transfer, method
 from .parameters import Choice, Number
+from .tiles import blend, count_tiles
 
 LEAST_TILE_SIDE = 8
 #: The most histogram bins over all tiles: 128 MB of counts.
@@ -34,20 +35,7 @@ class _TileHistograms(Statistic):
         return (*self.grid(shape), bin_count(top, self.bins))
 
     def add(self, counts: Array, block: Block, top: int) -> None:
-        *grid, bins = counts.shape
-        *leading, columns = nearest(block.region, block.shape, tuple(grid))
-        rows = np.zeros(1, np.intp)
-        for tiles, length in zip(leading, grid, strict=False):
-            rows = np.add.outer(rows * length, tiles).ravel()
-        binned = to_bins(block.values, top, bins)
-        if block.mask is not None:  # a spare bin, which is dropped
-            binned = np.where(block.mask, binned, np.uint16(bins))
-        _count_tiles(
-            frozen(binned, len(rows), -1),
-            rows,
-            np.searchsorted(columns, np.arange(grid[-1] + 1)),
-            counts.reshape(-1, grid[-1], bins),
-        )
+        count_tiles(counts, block, top)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +48,10 @@ class _TileCurves(Transfer):
     gaps: tuple[Array, Array] | None
 
     def __call__(self, block: Block) -> Array:
-        blended = _blend(self.curves, block, self.top)
+        blended = blend(self.curves, block, self.top)
         if self.gaps is None:
             return blended
-        weight, pooled = (_blend(curves, block, self.top) for curves in self.gaps)
+        weight, pooled = (blend(curves, block, self.top) for curves in self.gaps)
         # A pixel's own tile weighs at least 2^-ndim. Pixels with less lie outside the
         # mask, and fade to the pooled curve in case they are enhanced too.
         least = np.float32(0.5 ** len(block.shape))
@@ -173,50 +161,6 @@ class CLAHE(Method):
         return curves
 
 
-def _neighbours(part: slice, length: int, tiles: int) -> tuple[Array, Array]:
-    """Return the tile centre before each pixel, and the weight of the one after."""
-    place = (np.arange(part.start, part.stop) + 0.5) * tiles / length - 0.5
-    place = np.minimum(np.maximum(place, 0), tiles - 1)
-    before = place.astype(np.intp)
-    return before, (place - before).astype(np.float32)
-
-
-def _blend(curves: Array, block: Block, top: int) -> Array:
-    """Interpolate the tiles' curves at each pixel's position and level."""
-    *grid, edges = curves.shape
-    *leading, (columns, across) = map(_neighbours, block.region, block.shape, grid)
-    # For every row of pixels, the rows of tiles around it and their weights.
-    corners, weights = np.zeros((1, 1), np.intp), np.ones((1, 1), np.float32)
-    for (before, share), tiles in zip(leading, grid, strict=False):
-        pair = np.array([before, np.minimum(before + 1, tiles - 1)]).T[:, :tiles, None]
-        shares = np.array([1 - share, share]).T[:, :tiles, None]
-        count = len(corners) * len(before)
-        corners = (corners[:, None, None] * tiles + pair).reshape(count, -1)
-        weights = (weights[:, None, None] * shares).reshape(count, -1)
-    out = np.empty(block.values.shape, np.float32)
-    _blend_rows(
-        frozen(block.values, len(corners), -1),
-        curves.reshape(-1, grid[-1], edges),
-        frozen(corners, *corners.shape),
-        frozen(weights, *weights.shape),
-        np.searchsorted(columns, np.arange(grid[-1] + 1)),
-        across,
-        np.float32((edges - 1) / (top + 1)),
-        out.reshape(len(corners), -1),
-    )
-    return out
-
-
-@kernel
-def _count_tiles(bins: Array, rows: Array, starts: Array, counts: Array) -> None:
-    for y in range(bins.shape[0]):
-        for tile in range(starts.size - 1):
-            run, own = bins[y, starts[tile] : starts[tile + 1]], counts[rows[y], tile]
-            for x in range(run.size):
-                if run[x] < own.size:
-                    own[run[x]] += 1
-
-
 @kernel
 def _clip_and_sum(counts: Array, clip_limit: float, curves: Array) -> None:
     bins = counts.shape[1]
@@ -233,48 +177,3 @@ def _clip_and_sum(counts: Array, clip_limit: float, curves: Array) -> None:
         for b in range(bins):
             running += min(counts[tile, b], cap) + excess
             curves[tile, b + 1] = min(running / total, 1.0)
-
-
-@kernel
-def _blend_rows(
-    levels: Array,
-    curves: Array,
-    corners: Array,
-    weights: Array,
-    starts: Array,
-    across: Array,
-    bins_per_level: np.float32,
-    out: Array,
-) -> None:
-    # The rows of tiles around a row of pixels are blended once, into `row`. That
-    # leaves each pixel two curves: those of the tiles to its left and right.
-    _, tiles, edges = curves.shape
-    row = np.zeros((tiles + 1, edges + 1), np.float32)
-    for y in range(levels.shape[0]):
-        for tile in range(tiles):
-            if starts[tile + 1] > starts[max(tile - 1, 0)]:
-                mixed = row[tile]
-                for edge in range(edges):
-                    mixed[edge] = 0
-                for k in range(corners.shape[1]):
-                    curve, weight = curves[corners[y, k], tile], weights[y, k]
-                    for edge in range(edges):
-                        mixed[edge] += weight * curve[edge]
-                mixed[edges] = mixed[edges - 1]
-        for tile in range(tiles):
-            first, stop = starts[tile], starts[tile + 1]
-            run, share, result = levels[y, first:stop], across[first:stop], out[y, first:]
-            left, right = row[tile], row[tile + 1]
-            left_end, right_end = left[1:], right[1:]
-            if bins_per_level == 1:
-                for x in range(run.size):
-                    a, b = left_end[run[x]], right_end[run[x]]
-                    result[x] = a + share[x] * (b - a)
-            else:
-                for x in range(run.size):
-                    place = np.float32(run[x] + 1) * bins_per_level
-                    at = np.uint32(place)
-                    within = place - np.float32(at)
-                    a = left[at] + within * (left_end[at] - left[at])
-                    b = right[at] + within * (right_end[at] - right[at])
-                    result[x] = a + share[x] * (b - a)

@@ -181,7 +181,7 @@ class _MultiHistogram(Method):
         binned = coarsen(gathered)
         to_8_bits = (255 / (len(binned) - 1)) ** 2 / binned.sum()
         spreads = _class_spreads(binned, self._around_mean)
-        best, splits = spreads[:, 0].copy(), []
+        best, splits = spreads[0], []
         costs = [self.rho * math.sqrt(best[-1] * to_8_bits)]
         for classes in range(2, min(MOST_CLASSES, len(binned)) + 1):
             penalty = math.log2(classes) ** 2
@@ -245,17 +245,18 @@ def _last_levels(bins: list[int], counts: Array) -> list[int]:
 
 @kernel
 def _class_spreads(counts: Array, around_mean: bool) -> Array:
-    """Return, at [last, first], that class's sum of squares about its centre."""
-    spreads = np.zeros((counts.size, counts.size))
-    for last in range(counts.size):
-        pixels = total = squares = 0.0
-        for first in range(last, -1, -1):
-            pixels += counts[first]
-            total += float(counts[first]) * first
-            squares += float(counts[first]) * first * first
-            centre = total / max(pixels, 1.0) if around_mean else (first + last) / 2
-            spread = squares - centre * (2 * total - centre * pixels)
-            spreads[last, first] = max(spread, 0.0)
+    """Return, at [first, last], that class's sum of squares about its centre."""
+    size = counts.size
+    spreads, moments = np.zeros((size, size)), np.zeros((3, size))
+    for first in range(size - 1, -1, -1):
+        here, own = float(counts[first]), spreads[first, first:]
+        pixels, total, squares = moments[0, first:], moments[1, first:], moments[2, first:]
+        for i in range(own.size):
+            pixels[i] += here
+            total[i] += here * first
+            squares[i] += here * first * first
+            centre = total[i] / max(pixels[i], 1.0) if around_mean else first + i / 2
+            own[i] = max(squares[i] - centre * (2 * total[i] - centre * pixels[i]), 0.0)
     return spreads
 
 
@@ -263,11 +264,12 @@ def _class_spreads(counts: Array, around_mean: bool) -> Array:
 def _add_class(best: Array, spreads: Array, classes: int) -> tuple[Array, Array]:
     """From the least spread of each prefix in one class fewer, find it in `classes`."""
     better, splits = np.zeros(best.size), np.zeros(best.size)
-    for last in range(classes - 1, best.size):
-        least, split = np.inf, 0
-        before, own = best[classes - 2 : last], spreads[last, classes - 1 :]
-        for i in range(before.size):
-            if before[i] + own[i] <= least:  # among equals, the highest threshold
-                least, split = before[i] + own[i], i
-        better[last], splits[last] = least, split + classes - 2
+    for last in range(best.size):
+        better[last] = np.inf
+    for split in range(classes - 2, best.size - 1):
+        before, own = best[split], spreads[split + 1, split + 1 :]
+        least, found = better[split + 1 :], splits[split + 1 :]
+        for i in range(own.size):
+            if before + own[i] <= least[i]:  # among equals, the highest threshold
+                least[i], found[i] = before + own[i], split
     return better, splits
