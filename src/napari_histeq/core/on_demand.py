@@ -1,6 +1,7 @@
 """Enhancing only the regions that are asked for, from statistics gathered once."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -102,17 +103,27 @@ class Enhancement:
 
     def mapping_at(self, view: View) -> GroupMapping:
         """Return the mapping of the group in the middle of a view."""
+        return self.mapping(self.index_at(view))
+
+    def index_at(self, view: View) -> Shape:
+        """Return which group of the fitted level lies in the middle of a view."""
         middle = tuple(
             (view.region[axis].start + view.region[axis].stop - 1) // 2
             for axis in self.plan.others
         )
         shape = self.pyramid.levels[view.level].shape
-        return self.mapping(self.plan.fitted_index(middle, shape))
+        return self.plan.fitted_index(middle, shape)
 
     def prepare(self, views: Sequence[View]) -> None:
         """Work out these views, and keep them in place of the earlier ones."""
         self.pyramid.hold(views)
         self._ready = [(view, self.read(view)) for view in views]
+
+    def with_pyramid(self, pyramid: Pyramid) -> "Enhancement":
+        """Move to an equal copy of the image, keeping what is worked out."""
+        twin = copy(self)
+        twin.pyramid = pyramid
+        return twin
 
     def ready(self, view: View) -> Array | None:
         """Return a view's pixels if they are prepared."""

@@ -1,7 +1,7 @@
 """Trials on the plane on view, reduced to what a gallery shows."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from PIL import Image
@@ -11,15 +11,14 @@ from ..core.block import Block
 from ..core.comparison import Trial
 from ..core.counting import look_up
 from ..core.jit import Array
-from ..core.levels import Levels
 from ..core.methods.base import Method
-from ..core.on_demand import Pyramid, View
+from ..core.on_demand import Enhancement, Pyramid, View
 from ..core.plan import Plan
-from ..core.ranges import find_range
 from ..core.recipe import Recipe
+from ..core.regions import Shape, whole
 from ..core.source import Source
 from ..core.threads import steps
-from .inspection import bars
+from . import inspection
 
 THUMBNAIL_SIDE = 384
 _SUGGESTIONS = 5
@@ -36,25 +35,30 @@ class Card:
     counts: Array | None = None
 
 
+@dataclass
 class Bench:
-    """One plane, on which methods are tried with the options of `setting`."""
+    """One plane, on which methods are tried with the options of `setting`.
 
-    def __init__(
-        self,
-        pyramid: Pyramid,
-        view: View,
-        axes: Sequence[int],
-        setting: Recipe,
-        colormap: Array,
-    ) -> None:
-        block = pyramid.read(view)
-        ((*_, plane),) = block.groups(tuple(sorted(axes)))
+    It is made and compared on the GUI thread, and reads nothing until `load`.
+    """
+
+    pyramid: Pyramid
+    view: View
+    #: The plane's axes, down and across the screen.
+    axes: Shape
+    setting: Recipe
+    #: The R, G and B bytes of the 256 shades of a gray image.
+    colormap: bytes
+    _cards: dict[Method, Card] = field(default_factory=dict, compare=False)
+
+    def load(self) -> inspection.Exposure:
+        """Read the plane, and tell how it sits in the range."""
+        ((*_, plane),) = self.pyramid.read(self.view).groups(tuple(sorted(self.axes)))
         self._source = Source(plane.values, plane.rgb, plane.mask)
-        self._setting = replace(setting, axes=None, dtype=None, needs_mask=False)
-        span = find_range(setting.value_range, self._source.dtype, self._source.blocks)
-        self._levels = Levels.over(self._source.dtype, span)
-        self._transposed, self._colormap = axes[0] > axes[1], colormap
-        self._cards: dict[Method, Card] = {}
+        self._options = replace(self.setting, axes=None, dtype=None)
+        trial = Enhancement(Pyramid([self._source]), self._options)
+        self._levels = trial.mapping(()).levels
+        return inspection.exposure(trial, View(0, whole(plane.shape)))
 
     def original(self) -> Card:
         """Return the card of the plane as it is."""
@@ -64,21 +68,27 @@ class Bench:
         """Try each method, unless it has been tried."""
         for method in steps(methods, "Comparing"):
             if method not in self._cards:
-                recipe = replace(self._setting, method=method)
+                recipe = replace(self._options, method=method)
                 self._cards[method] = self._of(comparison.attempt(self._source, recipe))
             yield self._cards[method]
+
+    def sweep(self, method: Method, name: str) -> Iterator[Card]:
+        """Try each value of a parameter; the label names the default value too."""
+        varied = comparison.sweep(method, name)
+        for own, card in zip(varied, self.cards(varied), strict=True):
+            yield replace(card, label=f"{method.name} {name}={getattr(own, name):g}")
 
     def suggestions(self, shift_percent: float, least_psnr: float) -> list[Card]:
         """Return the best few results within the limits."""
         shift = shift_percent / 100 * (self._levels.hi - self._levels.lo)
-        trials = comparison.suggest(self._source, self._setting, shift, least_psnr)
+        trials = comparison.suggest(self._source, self._options, shift, least_psnr)
         return [self._of(trial) for trial in trials[:_SUGGESTIONS]]
 
     def costs(self, method: Method) -> list[float]:
         """Return a multi-histogram method's cost for k = 1, 2, ...; else nothing."""
         if not hasattr(method, "rho"):
             return []
-        plan = Plan.of(replace(self._setting, method=method), self._source)
+        plan = Plan.of(replace(self._options, method=method), self._source)
         return list(plan.fit_block(self._source.read()).fits[0].details.get("costs", []))
 
     def _of(self, trial: Trial) -> Card:
@@ -90,11 +100,11 @@ class Bench:
     def _card(self, label: str, trial: Trial | None, pixels: Array) -> Card:
         block = Block.of(np.asarray(pixels), self._source.mask, self._source.rgb)
         levels = self._levels.quantize(block.settled().values)
-        shades = Levels.over(np.dtype(np.uint8)).decode(
-            np.linspace(0, 255, self._levels.top + 1)
-        )
+        shades = np.linspace(0, 255, self._levels.top + 1).round().astype(np.uint8)
         picture = Image.fromarray(look_up(levels, shades))
         picture.thumbnail((THUMBNAIL_SIDE, THUMBNAIL_SIDE), Image.Resampling.BOX)
-        small = np.asarray(picture) if block.rgb else self._colormap[np.asarray(picture)]
-        small = np.ascontiguousarray(small.swapaxes(0, 1) if self._transposed else small)
-        return Card(label, trial, small, bars(block, self._levels).counts)
+        small = np.asarray(picture)
+        if not block.rgb:
+            small = np.frombuffer(self.colormap, np.uint8).reshape(256, 3)[small]
+        small = small.swapaxes(0, 1) if self.axes[0] > self.axes[1] else small
+        return Card(label, trial, small, inspection.bars(block, self._levels).counts)

@@ -1,5 +1,6 @@
 """What the panels say about a view: its histograms, its exposure and its measures."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +11,20 @@ from ..core.counting import count
 from ..core.jit import Array
 from ..core.levels import Levels, Span
 from ..core.mapping import GroupMapping
-from ..core.methods.targets import resample
+from ..core.methods.base import Method
+from ..core.methods.matching import Specification
+from ..core.methods.targets import resample, shape_weights
 from ..core.metrics import measure
 from ..core.on_demand import Enhancement, View
+from ..core.ranges import Extremes
 from ..core.regions import extent
 
 _BARS = 256
 #: Pixels are crowded if all but the outer 0.1 % lie within this share of the range.
 _CROWDED = 0.1
+#: The least value looks like padding if this share of the pixels has it.
+_PADDED = 0.15
+_HANDLES, _DRAWN_WEIGHTS = 9, 65
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,8 @@ class Histograms:
     thresholds: list[float]
     #: The histogram aimed at, at equal steps over `after`.
     target: Array | None
+    #: The heights, in counts, of the points by which the target can be reshaped.
+    handles: Array | None
 
 
 @dataclass(frozen=True)
@@ -46,9 +55,12 @@ class Exposure:
     """How the pixels of a view sit in the range."""
 
     span: Span
-    saturated: float
+    #: The share of pixels beyond the range; None if the mask leaves no pixel.
+    saturated: float | None
     #: The share of the range that nearly all pixels lie in, if that is small.
-    crowded: float | None
+    crowded: float | None = None
+    #: The least value and the share of pixels that have it, if that is large.
+    padding: tuple[float, float] | None = None
 
 
 def bars(block: Block, levels: Levels, axis: Span | None = None) -> Bars:
@@ -79,14 +91,35 @@ def histograms(enhancement: Enhancement, view: View) -> Histograms:
         for fit in mapping.fits
         for value in mapping.levels.decode(fit.details.get("thresholds", [])).tolist()
     ]
-    aimed = mapping.fits[0].target if len(mapping.fits) == 1 else None
+    height = after.counts[0].mean()
+    aimed = mapping.fits[0].target
+    if aimed is not None:
+        aimed = resample(aimed, after.counts.shape[1] - 1)
     return Histograms(
         _source_bars(enhancement, view, mapping),
         after,
         [curve[steps] / mapping.levels.top for curve in mapping.curves or []],
-        thresholds,
-        None if aimed is None else resample(aimed, after.counts.shape[1] - 1),
+        sorted(set(thresholds)),
+        None if aimed is None else aimed * (height / aimed.mean()),
+        _handles(enhancement.recipe.method, height),
     )
+
+
+def drawn_target(heights: Sequence[float]) -> tuple[float, ...]:
+    """Return the weights of a smooth curve through the handles."""
+    from scipy.interpolate import pchip_interpolate
+
+    knots = np.linspace(0, 1, len(heights))
+    weights = pchip_interpolate(knots, heights, np.linspace(0, 1, _DRAWN_WEIGHTS))
+    return tuple((weights / max(weights.max(), 1e-9)).clip(0).round(4).tolist())
+
+
+def _handles(method: Method, height: float) -> Array | None:
+    if not isinstance(method, Specification) or method.reference or not height:
+        return None
+    weights = shape_weights(method.target, method.center, method.width, _DRAWN_WEIGHTS - 1)
+    picked = weights[:: (_DRAWN_WEIGHTS - 1) // (_HANDLES - 1)]
+    return np.asarray(picked * (height / weights.mean()))
 
 
 def exposure(enhancement: Enhancement, view: View) -> Exposure:
@@ -95,19 +128,28 @@ def exposure(enhancement: Enhancement, view: View) -> Exposure:
     lo, hi = mapping.levels.lo, mapping.levels.hi
 
     def look() -> Exposure:
-        counts = _source_bars(enhancement, view, mapping).counts.sum(0)
-        outside = 0
-        for strip in enhancement.pyramid.read(view).strips():
-            pixels = strip.settled().pixels()
-            beyond = (pixels < lo) | (pixels > hi)
-            outside += int(np.count_nonzero(beyond.any(-1) if strip.rgb else beyond))
-        totals, channels = counts.cumsum(), 3 if enhancement.pyramid.levels[0].rgb else 1
+        block = enhancement.pyramid.read(view)
+        least, _ = Extremes().run([block])
+        pixels = beyond = lowest = 0
+        for strip in block.strips():
+            values = strip.settled().pixels().reshape(-1, 3 if block.rgb else 1)
+            pixels += len(values)
+            beyond += int(np.count_nonzero(((values < lo) | (values > hi)).any(-1)))
+            lowest += int(np.count_nonzero((values == least).all(-1)))
+        if not pixels:
+            return Exposure((lo, hi), None)
+        totals = _source_bars(enhancement, view, mapping).counts.sum(0).cumsum()
         first, last = np.searchsorted(totals, totals[-1] * np.array([0.001, 0.999]))
-        used = float(last - first + 1) / len(counts)
-        crowded = used if used <= _CROWDED and not mapping.constant else None
-        return Exposure((lo, hi), outside * channels / max(int(totals[-1]), 1), crowded)
+        used, varied = float(last - first + 1) / len(totals), lowest < pixels
+        return Exposure(
+            (lo, hi),
+            beyond / pixels,
+            used if varied and used <= _CROWDED else None,
+            (least, lowest / pixels) if varied and lowest >= _PADDED * pixels else None,
+        )
 
-    return enhancement.pyramid.statistics.get(("exposure", view.key, mapping.levels), look)
+    key = "exposure", view.key, mapping.levels
+    return enhancement.pyramid.statistics.get(key, look)
 
 
 def measures(

@@ -73,7 +73,7 @@ class Runner:
             if old and useless and time.monotonic() - old.started > PATIENCE_SECONDS:
                 old.watch.cancel()
 
-    def cancel(self) -> None:
+    def cancel(self, *_: object) -> None:
         """Stop everything. No answer of an earlier job is delivered after this."""
         with self._changed:
             self._waiting = None
@@ -86,12 +86,14 @@ class Runner:
         with self._changed:
             return self._changed.wait_for(lambda: not self._running, seconds)
 
-    def deliver(self) -> None:
-        """Hand over the answers that have come in."""
+    def deliver(self) -> bool:
+        """Hand over the answers that have come in, and tell whether there were any."""
+        answered = bool(self._mail)
         while self._mail:
             job, hand_over = self._mail.popleft()
             if not job.watch.cancelled:
                 hand_over()
+        return answered
 
     def _serve(self) -> None:
         job = self._running

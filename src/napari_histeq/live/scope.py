@@ -23,7 +23,17 @@ class Layout:
 
     shape: Shape
     labels: Sequence[str]
-    order: Sequence[int]
+    order: Shape
+
+    @classmethod
+    def of(cls, shape: Shape, order: Sequence[int], *namings: Sequence[str]) -> "Layout":
+        """Give each axis the first of its labels that is more than a number."""
+        labels = [f"axis {axis}" for axis in range(-len(shape), 0)]
+        for naming in reversed(namings):
+            for axis, label in enumerate(naming, -len(naming)):
+                if not label.removeprefix("axis ").lstrip("-").isdigit():
+                    labels[axis] = label
+        return cls(shape, labels, tuple(order))
 
     def axes(self, scope: str) -> Shape:
         """Return the axes of a scope, counted from the end."""
@@ -38,12 +48,6 @@ class Layout:
         else:
             extra = []
         return tuple(sorted(axis - len(self.shape) for axis in (*extra, *self.order[-2:])))
-
-    def name(self, axis: int) -> str:
-        """Return an axis's label, or its number if it has none."""
-        label = str(self.labels[axis])
-        unnamed = label.removeprefix("axis ").lstrip("-").isdigit()
-        return f"axis {axis - len(self.shape)}" if unnamed else label
 
     def _channels(self, axis: int) -> bool:
         letter = axis_letters(self.labels)[axis]

@@ -1,0 +1,68 @@
+"""Write the plugin's manifest from the registry of methods."""
+
+from pathlib import Path
+
+import yaml
+
+import napari_histeq
+from napari_histeq.core.methods import families
+
+PATH = Path(napari_histeq.__file__).with_name("napari.yaml")
+DOCKS = {
+    "workbench": ("Workbench", "Workbench"),
+    "compare": ("Compare", "CompareDock"),
+    "histograms": ("Histograms", "HistogramsDock"),
+    "metrics": ("Metrics", "MetricsDock"),
+    "batch": ("Batch", "BatchDock"),
+}
+SAMPLES = {"stack": "Nuclei (16-bit stack)", "gray": "Moon (gray)", "rgb": "Rocket (RGB)"}
+
+
+def manifest() -> str:
+    commands, widgets, samples, submenus = [], [], [], []
+    menus: dict[str, list[dict[str, str]]] = {"napari/layers/filter": [], "histeq": []}
+
+    def command(key: str, title: str, python_name: str) -> dict[str, str]:
+        own = f"napari-histeq.{key}"
+        commands.append({"id": own, "title": title, "python_name": python_name})
+        return {"command": own}
+
+    def submenu(parent: str, key: str, label: str, group: str) -> None:
+        submenus.append({"id": key, "label": label})
+        menus[parent].append({"submenu": key, "group": group})
+        menus.setdefault(key, [])
+
+    submenu("napari/layers/filter", "histeq", "Histogram equalization", "histeq")
+    for key, (title, cls) in DOCKS.items():
+        entry = command(key, title, f"napari_histeq.widgets:{cls}")
+        widgets.append(entry | {"display_name": title})
+        menus["histeq"].append(entry | {"group": "1_docks"})
+    for family, members in families().items():
+        menu = "histeq_" + family.lower().replace(" ", "_").replace("-", "_")
+        submenu("histeq", menu, family, "2_methods")
+        for cls in members:
+            title = f"{cls.name}: {cls._about.title}"
+            entry = command(cls.name, title, f"napari_histeq.widgets:{cls.name}")
+            widgets.append(entry | {"display_name": title})
+            menus[menu].append(entry)
+    for key, title in SAMPLES.items():
+        entry = command(f"sample_{key}", title, f"napari_histeq.samples:{key}")
+        samples.append(entry | {"key": key, "display_name": title})
+    content = {
+        "name": "napari-histeq",
+        "display_name": "Histogram equalization",
+        "categories": ["Image Processing", "Visualization"],
+        "contributions": {
+            "commands": commands,
+            "widgets": widgets,
+            "sample_data": samples,
+            "submenus": submenus,
+            "menus": menus,
+        },
+    }
+    header = "# Written by scripts/manifest.py. Command ids are public: never change one.\n"
+    return header + yaml.safe_dump(content, sort_keys=False)
+
+
+if __name__ == "__main__":
+    PATH.write_text(manifest(), encoding="utf-8")

@@ -1,0 +1,174 @@
+"""The histograms before and after, with the curve, the thresholds and the target."""
+
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from qtpy.QtCore import QSignalBlocker, Signal
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QCheckBox, QLabel, QVBoxLayout, QWidget
+
+from ...core.jit import Array
+from ...live.inspection import Histograms, drawn_target
+from ..parts.layout import ACCENT, WARNING, side_by_side
+from ..parts.plot import Plot
+
+CHANNEL_COLOURS = ("#e5484d", "#30a46c", ACCENT)
+_INPUT, _TARGET, _THRESHOLD = "#8a919c", "#c968d6", "#b8960c"
+#: On the linear scale, bars above this many times the 90th percentile are cut off, so
+#: that a flat background does not press all others to the floor.
+_TALLEST = 3.0
+
+
+class HistogramPanel(QWidget):
+    """All is drawn on a height of 1: counts by the tallest bar, the curve by its range."""
+
+    target_drawn = Signal(tuple)
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self.plot, self.legend, self.log = Plot(viewer, 120), QLabel(), QCheckBox("log")
+        self.plot.setToolTip(
+            "How many pixels on view have each value, in the image's units.\n"
+            "The curve gives the output for each input, from the bottom to the top of "
+            "the range."
+        )
+        self.log.setToolTip("Scale counts by their logarithm, to see rare values.")
+        self.legend.setWordWrap(True)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(row := side_by_side(self.legend, self.log))
+        row.layout().setStretch(0, 1)
+        layout.addWidget(self.plot, 1)
+
+        self.histograms: Histograms | None = None
+        self._peak = 1.0
+        self.before, self.after, self.curves = (self._items(3) for _ in range(3))
+        self.thresholds, self.target = self._items(2)
+        self.handles: list[Any] = []
+        self.log.toggled.connect(self._draw)
+        viewer.events.theme.connect(self._draw, position="last")
+        self._draw()
+
+    def display(self, histograms: Histograms | None) -> None:
+        """Draw histograms, or nothing."""
+        self.histograms = histograms
+        self._draw()
+
+    def _items(self, count: int) -> list[Any]:
+        items = [pg.PlotCurveItem() for _ in range(count)]
+        for item in items:
+            self.plot.box.addItem(item)
+        return items
+
+    def _draw(self, *_: object) -> None:
+        shown = self.histograms
+        for item in (*self.before, *self.after, *self.curves, self.thresholds, self.target):
+            item.clear()
+        self.plot.bottom.setStyle(showValues=shown is not None)
+        if shown is None:
+            self.legend.setText("")
+            self._place_handles(None, np.zeros(2))
+            return
+        if not any(handle.moving for handle in self.handles):
+            self._peak = self._tallest(shown)
+        before, after = shown.before, shown.after
+        gray = len(before.counts) == 1
+        for index, counts in enumerate(before.counts):
+            fill = QColor(_INPUT if gray else CHANNEL_COLOURS[index])
+            fill.setAlpha(130 if gray else 55)
+            self.before[index].setData(
+                *_steps(before.edges, self._height(counts)),
+                pen=None,
+                brush=fill,
+                fillLevel=0,
+            )
+            line = ACCENT if gray else CHANNEL_COLOURS[index]
+            heights = self._height(after.counts[index])
+            self.after[index].setData(*_steps(after.edges, heights), pen=line)
+        for index, curve in enumerate(shown.curves):
+            colour = WARNING if gray else self.plot.ink
+            pen = colour if len(shown.curves) == 1 else CHANNEL_COLOURS[index]
+            self.curves[index].setData(
+                _along(before.edges, curve), curve, pen=pen, antialias=True
+            )
+        if shown.thresholds:
+            ends = np.tile([0.0, 1.0], len(shown.thresholds))
+            at = np.repeat(shown.thresholds, 2).astype(float)
+            pen = pg.mkPen(_THRESHOLD, dash=[3, 3])
+            self.thresholds.setData(at, ends, connect="pairs", pen=pen)
+        if shown.target is not None:
+            heights = self._height(shown.target)
+            self.target.setData(
+                _along(after.edges, heights), heights, pen=_TARGET, antialias=True
+            )
+        self._place_handles(shown.handles, after.edges)
+        span = min(before.edges[0], after.edges[0]), max(before.edges[-1], after.edges[-1])
+        self.plot.box.setRange(xRange=span, yRange=(0, 1), padding=0.025)
+        self.legend.setText(self._legend(shown, gray))
+
+    def _legend(self, shown: Histograms, gray: bool) -> str:
+        drag = " (drag the dots)" * (shown.handles is not None)
+        entries = [
+            ("▇", _INPUT, "input", True),
+            ("━", ACCENT if gray else CHANNEL_COLOURS[1], "output", True),
+            ("╱", WARNING if gray else self.plot.ink, "curve", shown.curves),
+            ("┊", _THRESHOLD, "thresholds", shown.thresholds),
+            ("●", _TARGET, f"target{drag}", shown.target is not None),
+        ]
+        return " ".join(
+            f'<nobr><span style="color: {colour}">{sign}</span> {name}</nobr>'
+            for sign, colour, name, present in entries
+            if present
+        )
+
+    def _tallest(self, shown: Histograms) -> float:
+        counts = np.append(shown.before.counts, shown.after.counts)
+        peak = float(counts.max()) if self.log.isChecked() else tallest(counts)
+        return max(peak, 1, *(() if shown.handles is None else 1.3 * shown.handles))
+
+    def _height(self, counts: Array) -> Array:
+        if self.log.isChecked():
+            return np.asarray(np.log1p(counts) / np.log1p(self._peak))
+        return np.minimum(counts / self._peak, 1.02)
+
+    def _place_handles(self, counts: Array | None, edges: Array) -> None:
+        if any(handle.moving for handle in self.handles):
+            return
+        heights = np.zeros(0) if counts is None else self._height(counts)
+        while len(self.handles) < len(heights):
+            handle = pg.TargetItem(size=9, symbol="o", pen=_TARGET, brush=_TARGET)
+            handle.sigPositionChanged.connect(self._dragged)
+            self.plot.box.addItem(handle)
+            self.handles.append(handle)
+        self._places = _along(edges, heights)
+        for index, handle in enumerate(self.handles):
+            handle.setVisible(index < len(heights))
+            if index < len(heights):
+                with QSignalBlocker(handle):
+                    handle.setPos(self._places[index], heights[index])
+
+    def _dragged(self, handle: Any) -> None:
+        with QSignalBlocker(handle):
+            x = self._places[self.handles.index(handle)]
+            handle.setPos(x, min(max(handle.pos().y(), 0), 1))
+        heights = np.array([own.pos().y() for own in self.handles])
+        if self.log.isChecked():
+            heights = np.expm1(heights * np.log1p(self._peak))
+        if heights.any():
+            self.target_drawn.emit(drawn_target(heights.tolist()))
+
+
+def tallest(counts: Array) -> float:
+    """Return the count at which bars on a linear scale are cut off."""
+    usual = np.percentile(counts[counts > 0], 90) if counts.any() else 1
+    return max(float(min(counts.max(), _TALLEST * usual)), 1)
+
+
+def _steps(edges: Array, heights: Array) -> tuple[Array, Array]:
+    return np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
+
+
+def _along(edges: Array, values: Array) -> Array:
+    return np.linspace(edges[0], edges[-1], len(values))

@@ -1,0 +1,137 @@
+"""Taking what was tuned away: as a recipe, as Python, or as a file."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QApplication, QMenu, QPushButton
+
+from ...core import recipe_format
+from ...core.errors import HistEqError
+from ...core.on_demand import Enhancement
+from ...core.recipe import Recipe
+from ...files import formats
+from ...files.picture import Picture, axis_letters, calibration
+from ...live.request import detached
+from ...live.runner import Job
+from ..parts import dialogs
+from ..parts.background import Background, BusySign
+from ..parts.layout import Note
+from ..viewer import geometry, origins
+from ..viewer.origins import ORIGINS
+
+RECIPE_FILES = "Recipe (*.json)"
+_IMAGE_FILES = [
+    "ImageJ TIFF (*.tif *.tiff)",
+    "OME-TIFF (*.ome.tif *.btf)",
+    "OME-Zarr (*.ome.zarr *.zarr)",
+    "PNG, one plane (*.png)",
+]
+
+
+class RecipeMenu(QPushButton):
+    """Saves and exports the widget's own layer, or else the selected enhanced one."""
+
+    #: A recipe to set the controls to, and its source layer if that is known.
+    loaded = Signal(object, object)
+
+    def __init__(self, viewer: Any, own_layer: Callable[[], Any], status: Note) -> None:
+        super().__init__("Save and load")
+        self._viewer, self._own_layer, self._status = viewer, own_layer, status
+        self.background = Background(self)
+        self.busy = BusySign(self.background, "Exporting")
+        self.busy.stopped.connect(
+            lambda: status.say("Export cancelled; nothing was written.")
+        )
+        menu = QMenu(self)
+        for text, action in {
+            "Export the whole image…": self.export,
+            "Save recipe…": self.save,
+            "Copy as Python": self.copy,
+            "Load recipe…": self.load,
+            "Load from the selected layer": self.restore,
+        }.items():
+            menu.addAction(text).triggered.connect(lambda *_, own=action: self._try(own))
+        self.setMenu(menu)
+
+    def save(self) -> None:
+        """Write the recipe to a file."""
+        layer = self._layer()
+        if path := dialogs.ask_save(
+            self, origins.files(self._viewer), "Save recipe", layer.name, [RECIPE_FILES]
+        ):
+            ORIGINS[layer].enhancement.recipe.save(path)
+            self._status.say(f"Saved {path.name}.")
+
+    def copy(self) -> None:
+        """Put the call that reproduces the layer on the clipboard."""
+        recipe = ORIGINS[self._layer()].enhancement.recipe
+        QApplication.clipboard().setText(recipe_format.to_python(recipe))
+        self._status.say("Copied. In the code, image stands for the source layer's data.")
+
+    def load(self) -> None:
+        """Set the controls from a file."""
+        if path := dialogs.ask_open(self, "Load recipe", RECIPE_FILES):
+            self.loaded.emit(Recipe.load(path), None)
+
+    def restore(self) -> None:
+        """Set the controls from an enhanced layer."""
+        for layer in self._viewer.layers.selection:
+            if "histeq" in layer.metadata:
+                source = ORIGINS[layer].source() if layer in ORIGINS else None
+                self.loaded.emit(Recipe.from_dict(layer.metadata["histeq"]), source)
+                return
+        raise HistEqError("No enhanced layer is selected. Select one in the layer list.")
+
+    def export(self) -> None:
+        """Stream the result at full resolution to a file."""
+        if self.background.runner.busy:
+            raise HistEqError("An export is running. Wait for it, or cancel it.")
+        layer = self._layer()
+        if not (
+            path := dialogs.ask_save(
+                self, origins.files(self._viewer), "Export", layer.name, _IMAGE_FILES
+            )
+        ):
+            return
+        source = ORIGINS[layer].source()
+        file = None if source is None else origins.file_of(source)
+        enhancement = detached(ORIGINS[layer].enhancement)
+        like = _described(layer, self._viewer.dims, enhancement)
+
+        def work() -> list[str]:
+            formats.export(enhancement, _completed(like, file), path)
+            return [f"Exported {path.name}."]
+
+        self._status.say("")
+        self.background.submit(Job(work, self._status.say, self._status.warn))
+
+    def _layer(self) -> Any:
+        for layer in (self._own_layer(), *origins.selected(self._viewer)):
+            if layer is not None and layer in ORIGINS:
+                return layer
+        raise HistEqError("There is no enhanced layer yet. Choose an image first.")
+
+    def _try(self, action: Callable[[], None]) -> None:
+        try:
+            action()
+        except HistEqError as error:
+            self._status.warn(str(error))
+
+
+def _described(layer: Any, dims: Any, enhancement: Enhancement) -> Picture:
+    letters = axis_letters(geometry.layout(layer, dims).labels)
+    steps = calibration([abs(size) for size in layer.scale], layer.units)
+    return Picture([enhancement.pyramid.levels[0].data], letters, layer.rgb, steps)
+
+
+def _completed(like: Picture, file: Path | None) -> Picture:
+    """Fill in from the source's file what napari's reader has left out."""
+    if file and not (like.steps and "?" not in like.axes):
+        with suppress(HistEqError), formats.opened(file) as stored:
+            if stored.shape == like.shape:
+                axes = like.axes if like.axes.strip("?") else stored.axes
+                return Picture(like.levels, axes, like.rgb, like.steps or stored.steps)
+    return like

@@ -1,0 +1,1 @@
+"""Ties between napari's layers and the work on them."""

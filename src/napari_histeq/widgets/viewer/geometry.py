@@ -1,0 +1,101 @@
+"""Where a layer lies, and which of its pixels are on view."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...core.jit import Array
+from ...core.on_demand import View
+from ...core.regions import Region, Shape
+from ...live.scope import Layout
+
+#: The attributes that put one layer over another.
+PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+#: The events of `viewer.dims` that change what is on view.
+VIEW_EVENTS = ("point", "order", "ndisplay", "margin_left", "margin_right")
+#: Plots and metrics of a pyramid use the finest level with at most this much on view.
+_OVERVIEW_PIXELS = 1 << 20
+
+
+def camera(viewer: Any) -> Any:
+    """Return the camera, which napari 0.9 moved."""
+    return getattr(viewer, "scene", viewer).camera
+
+
+def placement(layer: Any) -> dict[str, Any]:
+    """Return the arguments that put a new layer where this one is."""
+    found = {name: getattr(layer, name) for name in PLACEMENT}
+    return found | {"affine": layer.affine.affine_matrix.copy()}
+
+
+def to_world(layer: Any) -> Array:
+    """Return the matrix from a layer's pixels to the world, in homogeneous form."""
+    matrix = np.eye(layer.ndim + 1)
+    matrix[:-1, -1] = layer.data_to_world(np.zeros(layer.ndim))
+    for axis, step in enumerate(np.eye(layer.ndim)):
+        matrix[:-1, axis] = layer.data_to_world(step) - matrix[:-1, -1]
+    return matrix
+
+
+def layout(layer: Any, dims: Any) -> Layout:
+    """Return a layer's axes, in the order in which the viewer shows them."""
+    offset = dims.ndim - layer.ndim
+    order = [axis - offset for axis in dims.order if axis >= offset]
+    if offset < 0:  # the viewer has not caught up with the layer
+        order = list(range(layer.ndim))
+    shape = tuple(map(int, layer.level_shapes[0]))
+    return Layout.of(shape, order, layer.axis_labels, dims.axis_labels[-layer.ndim :])
+
+
+def views(layer: Any, dims: Any) -> list[View]:
+    """List what napari reads to draw a layer. The first has the whole plane on view."""
+    shown = layout(layer, dims).order[-dims.ndisplay :]
+    count = len(layer.level_shapes)
+    every = [View(n, _region(layer, dims, n, shown)) for n in range(count)]
+    if not layer.multiscale:
+        return every
+    tile = list(every[layer.data_level].region)
+    if dims.ndisplay == 2:
+        for axis in shown:
+            first, last = np.clip(layer.corner_pixels[:, axis], 0, tile[axis].stop - 1)
+            tile[axis] = slice(int(first), int(last) + 1)
+    overview = every[_finest_within(layer, shown, _OVERVIEW_PIXELS)]
+    return [overview, every[-1], View(layer.data_level, tuple(tile))]
+
+
+def plane(layer: Any, dims: Any, most_pixels: int) -> View:
+    """Return the one plane on view, on the finest level within a size."""
+    axes = layout(layer, dims).order[-2:]
+    level = _finest_within(layer, axes, most_pixels)
+    return View(level, _region(layer, dims, level, axes, thick=False))
+
+
+def _finest_within(layer: Any, axes: Shape, most_pixels: int) -> int:
+    sizes = [math.prod(int(shape[axis]) for axis in axes) for shape in layer.level_shapes]
+    return min(sum(size > most_pixels for size in sizes), len(sizes) - 1)
+
+
+def _region(layer: Any, dims: Any, level: int, shown: Shape, thick: bool = True) -> Region:
+    """Round the sliders' position to pixels, as napari does."""
+    shape = tuple(map(int, layer.level_shapes[level]))
+    if len(shown) == len(shape):
+        return tuple(slice(0, length) for length in shape)
+
+    def locate(world: Array) -> Array:
+        padded = np.append(np.zeros(layer.ndim), world)[-layer.ndim :]
+        return np.asarray(layer.world_to_data(padded) / layer.downsample_factors[level])
+
+    point = np.array(dims.point, float)
+    ends = [locate(point)]
+    thick = thick and str(layer.projection_mode) != "none"
+    if thick and any((*dims.margin_left, *dims.margin_right)):
+        ends = [locate(point - dims.margin_left), locate(point + dims.margin_right)]
+    region = []
+    for axis, (length, *own) in enumerate(zip(shape, *ends, strict=True)):
+        start, stop = (max(round(end), 0) for end in (min(own), max(own)))
+        stop += thick and math.isclose(stop, max(own), rel_tol=1e-5, abs_tol=1e-8)
+        start = min(start, length - 1)
+        stop = min(max(stop, start + 1), length)
+        region.append(slice(0, length) if axis in shown else slice(start, stop))
+    return tuple(region)

@@ -1,0 +1,78 @@
+"""An image layer that lies on a source layer, and stays there."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from . import geometry
+from .origins import same_selection
+from .watched import Links
+
+_LOOK = ("colormap", "interpolation2d", "interpolation3d", "rendering", "projection_mode")
+
+
+class Overlay:
+    """Keeps the source's placement and look, and the attributes named in `also`."""
+
+    def __init__(
+        self, viewer: Any, source: Any, data: Any, also: tuple[str, ...] = (), **own: Any
+    ) -> None:
+        self._viewer, self.source = viewer, source
+        self.layer = Image(
+            data,
+            rgb=source.rgb,
+            multiscale=isinstance(data, list),
+            blending="translucent_no_depth",
+            **geometry.placement(source),
+            **{name: getattr(source, name) for name in (*_LOOK, *also)},
+            **own,
+        )
+        self.links = Links()
+        self.links.add(source, (*geometry.PLACEMENT, *_LOOK, *also), self._follow)
+
+    @property
+    def present(self) -> bool:
+        """Whether the layer is in the viewer."""
+        return self.layer in self._viewer.layers
+
+    def insert(self, above: Any) -> None:
+        """Put the layer into the viewer."""
+        with same_selection(self._viewer):
+            self._viewer.layers.insert(self._viewer.layers.index(above) + 1, self.layer)
+
+    def remove(self) -> None:
+        """Take the layer out of the viewer."""
+        self.links.cut()
+        if self.present:
+            with same_selection(self._viewer):
+                self._viewer.layers.remove(self.layer)
+
+    def show(self, data: Any) -> None:
+        """Replace the pixels."""
+        layer = self.layer
+        if not layer.multiscale:
+            layer.data = data
+            return
+        # napari falls back to the coarsest level, which would flash up for a frame.
+        level, corners = layer.data_level, layer.corner_pixels
+        locked = getattr(layer, "locked_data_level", None)
+        layer.corner_pixels = np.array(
+            [np.zeros(layer.ndim, int), layer.level_shapes[-1] - 1]
+        )
+        layer.data = data
+        layer.corner_pixels = corners
+        layer.data_level = level
+        layer.refresh()
+        if locked is not None:
+            layer.locked_data_level = locked
+
+    def _follow(self, event: Any) -> None:
+        if self.source.ndim == self.layer.ndim:
+            placed = geometry.placement(self.source)
+            value = (
+                placed[event.type]
+                if event.type in placed
+                else getattr(self.source, event.type)
+            )
+            setattr(self.layer, event.type, value)
