@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array
+from .jit import Array, frozen
 from .regions import Region, Shape, corner, cut, extent, grow, relative, whole
 from .threads import THREADS
 
@@ -133,3 +133,11 @@ class Block:
 def planes(array: Array) -> Array:
     """View an array as a stack of planes; a 1-D array is one plane of one row."""
     return array.reshape(-1, *((1, *array.shape)[-2:]))
+
+
+def mask_rows(mask: Array | None, width: int) -> Array:
+    """Shape a mask for a kernel, which reads row y as ``rows[y % len(rows)]``.
+
+    No mask becomes a single row that is all inside, so one signature serves both.
+    """
+    return frozen(np.ones(width, bool) if mask is None else mask, -1, width)

@@ -84,7 +84,7 @@ class Study(MethodSurvey):
         return self.add(self.blank(), group.settled())
 
     def _parts(self, parts: list[Any], levels: Array, block: Block) -> list[Any]:
-        mask = None if block.mask is None else block.mask.copy()
+        mask = None if block.mask is None or block.mask.all() else block.mask.copy()
         groups = [block.holding(p, mask) for p in color.split_unrounded(levels, self.mode)]
         return [
             self.analysis.of(group, self.levels.top) if len(_witnesses(group)) > 1 else None

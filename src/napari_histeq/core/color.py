@@ -43,7 +43,9 @@ def split_unrounded(levels: Array, mode: str) -> list[Array]:
 
 def luminance(rgb: Array, dtype: type[np.floating] = np.float64) -> Array:
     """Return the mean of R, G and B."""
-    return np.asarray((rgb[..., 0].astype(dtype) + rgb[..., 1] + rgb[..., 2]) / 3)
+    out = np.empty(rgb.shape[:-1], dtype)
+    _mean_of_three(frozen(rgb), out.ravel())
+    return out
 
 
 def recolor(levels: Array, enhanced: Array, top: int, mode: str) -> Array:
@@ -59,6 +61,12 @@ def _to_gray(rgb: Array, by_value: bool, gray: Array) -> None:
     for i in range(gray.size):
         r, g, b = rgb[3 * i], rgb[3 * i + 1], rgb[3 * i + 2]
         gray[i] = max(r, g, b) if by_value else np.uint32(r + g + b + 1) // np.uint32(3)
+
+
+@kernel
+def _mean_of_three(rgb: Array, out: Array) -> None:
+    for i in range(out.size):
+        out[i] = (np.float64(rgb[3 * i]) + rgb[3 * i + 1] + rgb[3 * i + 2]) / 3
 
 
 @kernel

@@ -3,9 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from functools import partial, reduce
+from itertools import chain
 from typing import Generic, TypeVar
 
-from .block import Block
+from .block import STRIP, Block
 from .regions import Region, cut
 from .threads import share
 
@@ -39,9 +40,8 @@ class Survey(ABC, Generic[T]):
             strips = (block.strip(core, self.halo).settled() for core in cores)
             return reduce(self.add, strips, self.blank())
 
-        totals = (
-            total
-            for block in blocks
-            for total in share(partial(work, block), cut(block.core, block.long_strip))
-        )
-        return reduce(self.merge, totals)
+        def totals(block: Block) -> list[T]:
+            limit = STRIP if self.halo else block.long_strip  # neighbours are heavy work
+            return share(partial(work, block), cut(block.core, limit))
+
+        return reduce(self.merge, chain.from_iterable(map(totals, blocks)))

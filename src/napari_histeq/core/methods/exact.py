@@ -12,7 +12,7 @@ from .base import About, Analysis, Fit, Frame, Rendered, SpatialMethod, cumulati
 from .matching import FAMILY, Specification, target_parameter
 from .ordering import LocalMean, Order, Variational, Wavelet
 from .parameters import Choice, Flag, Number
-from .variational import PENALTIES, directions
+from .variational import PENALTIES
 
 
 def _variational(values: Any) -> bool:
@@ -85,7 +85,8 @@ class Exact(Specification, SpatialMethod):
         return LocalMean() if self.ordering == "local-mean" else Wavelet()
 
     def _neighbours(self, shape: Shape) -> int:
-        return 2 * len(directions(shape, self.diagonal)) or 2
+        axes = sum(length > 1 for length in shape)
+        return max(3**axes - 1 if self.diagonal else 2 * axes, 2)
 
     def _ceilings(self, shape: Shape) -> dict[str, float]:
         return {"beta": math.floor(999 / self._neighbours(shape)) / 1000}

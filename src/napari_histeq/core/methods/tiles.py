@@ -6,7 +6,7 @@ of axes. Look-ups do not vectorise, so the arithmetic before them has its own lo
 
 import numpy as np
 
-from ..block import Block
+from ..block import Block, mask_rows
 from ..jit import Array, frozen, helper, kernel
 from ..regions import Shape
 
@@ -18,10 +18,9 @@ def count_tiles(counts: Array, block: Block, top: int) -> None:
     """Add a block's levels to `counts`, which holds a histogram for each tile."""
     *grid, bins = counts.shape
     width = block.values.shape[-1]
-    inside = np.ones(width, bool) if block.mask is None else block.mask
     _count_rows(
         frozen(block.values, -1, width),
-        frozen(inside, -1, width),
+        mask_rows(block.mask, width),
         _axes(block, tuple(grid)),
         bins,
         bins / (top + 1),

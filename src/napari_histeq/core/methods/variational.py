@@ -19,12 +19,12 @@ _RUN = 1 << 15
 
 def directions(shape: Shape, diagonal: bool) -> list[Shape]:
     """List the steps to half of a pixel's neighbours; the rest are their opposites."""
+    still = (0,) * len(shape)
+    if not diagonal:
+        axes = [axis for axis in reversed(range(len(shape))) if shape[axis] > 1]
+        return [(*still[:axis], 1, *still[axis + 1 :]) for axis in axes]
     moves = [(-1, 0, 1) if length > 1 else (0,) for length in shape]
-    return [
-        step
-        for step in itertools.product(*moves)
-        if step > (0,) * len(shape) and (diagonal or np.count_nonzero(step) == 1)
-    ]
+    return [step for step in itertools.product(*moves) if step > still]
 
 
 def offsets(

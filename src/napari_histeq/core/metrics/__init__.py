@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..block import Block
+from ..block import Block, mask_rows
 from ..errors import HistEqError
 from ..levels import Levels
 from ..ranges import check_rule, find_range
@@ -91,12 +91,16 @@ def measure(
     ranged = other or source
     span = find_range(check_rule(value_range), ranged.dtype, ranged.blocks)
     levels = Levels.over(ranged.dtype, span)
-    sums = Sums()
+    sums, pivot = Sums(), None
     for region in cut(whole(source.shape), 1 << 22, _plane_unit(source.shape)):
         blocks = [own.read(region).settled() for own in (source, other) if own]
-        for part in spread(_add_up, list(_strips(blocks, levels))):
+        pivot = gray.typical(blocks[0].pixels()) if pivot is None else pivot
+        for part in spread(_add_up, list(_strips(blocks, levels, pivot or 0.0))):
             sums += part
-    return _finish(sums, levels, source.rgb, other is not None)
+    found = gray.finish(sums, levels, pivot or 0.0)
+    found |= color.finish(sums) if source.rgb else {}
+    wanted = keys(source.rgb, other is not None)
+    return {key: found[key] if sums["pixels"] else math.nan for key in wanted}
 
 
 def keys(rgb: bool, reference: bool = True) -> list[str]:
@@ -112,7 +116,7 @@ def _plane_unit(shape: Shape) -> Shape:
     return (*(1 for _ in shape[:-2]), *shape[-2:])
 
 
-def _strips(blocks: list[Block], levels: Levels) -> Iterator[Strip]:
+def _strips(blocks: list[Block], levels: Levels, pivot: float) -> Iterator[Strip]:
     masks = [block.mask for block in blocks if block.mask is not None]
     mask = np.logical_and.reduce(masks) if masks else None
     height, width = (1, *blocks[0].shape)[-2:]
@@ -122,11 +126,13 @@ def _strips(blocks: list[Block], levels: Levels) -> Iterator[Strip]:
         for start in range(0, height, _STRIP_ROWS):
             first = max(start - gray.CONTRAST_RADIUS, 0)
             rows = slice(first, start + _STRIP_ROWS + gray.CONTRAST_RADIUS)
+            inside = None if mask is None else mask.reshape(-1, height, width)[index, rows]
             yield Strip(
                 [stack[index, rows] for stack in stacks],
-                None if mask is None else mask.reshape(-1, height, width)[index, rows],
-                slice(start - first, min(start + _STRIP_ROWS, height) - first),
+                mask_rows(inside, width),
+                (start - first, min(start + _STRIP_ROWS, height) - first),
                 levels,
+                pivot,
             )
 
 
@@ -135,8 +141,3 @@ def _add_up(strip: Strip) -> Sums:
     if strip.images[0].ndim == 3:
         sums += color.add_up(strip)
     return sums
-
-
-def _finish(sums: Sums, levels: Levels, rgb: bool, reference: bool) -> dict[str, float]:
-    found = gray.finish(sums, levels) | (color.finish(sums) if rgb else {})
-    return {key: found[key] if sums["pixels"] else math.nan for key in keys(rgb, reference)}

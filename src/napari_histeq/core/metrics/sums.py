@@ -1,4 +1,8 @@
-"""Metrics are ratios of sums, which are gathered strip by strip."""
+"""Metrics are ratios of sums, which are gathered strip by strip.
+
+A single running sum of floats cannot be vectorised. So the kernels keep one sum per
+column, and these are added up afterwards.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,16 +17,13 @@ class Strip:
     """Rows of an image and perhaps its reference; those around `core` are neighbours."""
 
     images: list[Array]
-    inside: Array | None
-    core: slice
+    #: The mask, as `mask_rows` gives it.
+    inside: Array
+    #: The first row that the strip answers for, and the one after its last.
+    core: tuple[int, int]
     levels: Levels
-
-    def counted(self, plane: Array) -> Array:
-        """List the entries of `plane` that this strip answers for."""
-        if self.inside is None:
-            return plane[self.core].reshape(-1, *plane.shape[2:])
-        picked: Array = plane[self.core][self.inside[self.core]]
-        return picked
+    #: A typical gray value. Sums are taken about it, so that squares keep their digits.
+    pivot: float
 
 
 class Sums(dict[str, Any]):
