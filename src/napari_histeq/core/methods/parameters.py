@@ -15,6 +15,8 @@ import numpy as np
 
 from ..errors import HistEqError, unknown
 
+_MOST_SEVERAL = 8
+
 
 @dataclass(frozen=True)
 class Parameter(ABC):
@@ -71,8 +73,10 @@ class Number(Parameter):
     def check(self, name: str, value: Any) -> Any:
         if value is None and self.default is None:
             return None
-        if self.several and isinstance(value, list | tuple | np.ndarray):
-            if not 1 <= np.size(value) <= 8 or not np.ndim(value):
+        if isinstance(value, np.ndarray) and value.size <= _MOST_SEVERAL:
+            value = value.tolist()
+        if self.several and isinstance(value, list | tuple):
+            if not 1 <= len(value) <= _MOST_SEVERAL:
                 raise self.refuse(name, value)
             return tuple(self._check_one(name, item) for item in value)
         return self._check_one(name, value)
@@ -82,19 +86,22 @@ class Number(Parameter):
             value = math.inf
         if isinstance(value, bool) or not isinstance(value, Real):
             raise self.refuse(name, value)
-        number: Any = value
+        try:
+            number = float(value)
+        except OverflowError:
+            raise self.refuse(name, value) from None
         if not self.limits[0] <= number <= self.limits[1]:
             raise self.refuse(name, value)
         if self.integer and (number % 1 or (self.odd and number % 2 == 0)):
             raise self.refuse(name, value)
-        return int(number) if self.integer else float(number)
+        return int(number) if self.integer else number
 
     def describe(self) -> str:
         kind = "an odd number" if self.odd else "a whole number"
         text = f"{kind if self.integer else 'a number'} from "
         text += f"{self.limits[0]:g} to {self.limits[1]:g}"
         if self.several:
-            text += ", or up to 8 of them"
+            text += f", or up to {_MOST_SEVERAL} of them"
         return text + (", or None for automatic" if self.default is None else "")
 
     def dump(self, value: Any) -> Any:
@@ -112,7 +119,7 @@ class Choice(Parameter):
             raise self.refuse(name, value)
         if value not in self.options:
             raise unknown(name, value, self.options)
-        return value
+        return str(value)
 
     def describe(self) -> str:
         return "one of " + ", ".join(self.options)

@@ -13,7 +13,7 @@ from ..errors import HistEqError
 from ..jit import Array
 from ..levels import MAX_TOP, Levels, type_span
 from ..ranges import check_rule, find_range
-from ..source import Source
+from ..source import Source, as_array
 from .parameters import Choice, Parameter
 
 #: The logarithm of each shape's weight, so that a narrow one does not underflow.
@@ -33,7 +33,7 @@ def shape_weights(
 ) -> Array:
     """Return a named shape, or resampled weights, on the levels 0..`top`."""
     if not isinstance(target, str):
-        return resample(np.array(target), top)
+        return resample(np.array(target) / max(target), top)
     with np.errstate(divide="ignore"):
         logs = SHAPES[target](np.arange(top + 1) / top, center, width)
     return np.asarray(np.exp(logs - logs.max()))
@@ -140,12 +140,13 @@ class Target(Choice):
         if isinstance(value, str):
             return super().check(name, value)
         try:
-            weights = np.asarray(value, np.float64)
+            weights = np.asarray(value)
         except (TypeError, ValueError):
             raise self.refuse(name, value) from None
-        if weights.ndim != 1 or not 0 < weights.sum() < np.inf or weights.min() < 0:
+        listed = weights.ndim == 1 and weights.dtype.kind in "buif" and weights.any()
+        if not (listed and np.isfinite(weights).all() and weights.min() >= 0):
             raise self.refuse(name, value)
-        return tuple(weights.tolist())
+        return tuple(weights.astype(np.float64).tolist())
 
     def describe(self) -> str:
         return f"{super().describe()}, or a list of weights ≥ 0 with a positive sum"
@@ -160,10 +161,7 @@ class ReferenceImage(Parameter):
             return value
         if isinstance(value, Mapping):
             return Reference.from_dict(value)
-        try:
-            return Reference.of(Source.of(value))
-        except HistEqError as error:
-            raise HistEqError(str(error).replace("The image", "The reference")) from None
+        return Reference.of(Source.of(as_array(value, "reference")))
 
     def describe(self) -> str:
         return "an image of any shape and type"
