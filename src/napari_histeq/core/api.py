@@ -10,10 +10,11 @@ from .errors import HistEqError
 from .jit import Array
 from .mapping import GroupMapping
 from .methods.base import Method
+from .methods.clahe import CLAHE
 from .on_demand import Enhancement, Pyramid
 from .plan import Plan
 from .recipe import Recipe
-from .source import Source
+from .source import Source, as_array
 
 
 def enhance(
@@ -125,8 +126,11 @@ class Fitted:
 
     def __init__(self, plan: Plan, mapping: GroupMapping, source: Source) -> None:
         self._plan, self._mapping, self._rgb = plan, mapping, source.rgb
-        self._checksum = _checksum(source) if plan.spatial else None
-        self._inside = source.read().mask if plan.spatial else None
+        self._checksum, self._inside = None, None
+        if plan.spatial:
+            block = source.read()
+            self._checksum = _checksum(block.values)
+            self._inside = None if block.mask is None else block.mask.copy()
         self.value_range = (mapping.levels.lo, mapping.levels.hi)
         self.details = mapping.details
         self.curve: Array | None = None
@@ -140,22 +144,29 @@ class Fitted:
         The tiles of clahe stretch over the new shape. The result of a spatial method
         (exact, cebr, gle, msrcr) belongs to one image and its mask, and no other.
         """
-        source, plan = Source.of(image, self._rgb, self._inside), self._plan
+        image, plan = as_array(image, "image"), self._plan
+        if self._rgb and image.shape[-1] not in (3, 4):
+            raise HistEqError(
+                f"The mapping was fitted on RGB, and this image is {image.shape}. Put "
+                "the colour axis last, or fit again."
+            )
+        source = Source.of(image, self._rgb)
         if source.dtype != plan.dtype:
             raise HistEqError(
                 f"The mapping was fitted on {plan.dtype}, and this image is "
                 f"{source.dtype}. Convert it, or fit again."
             )
-        if plan.spatial and _checksum(source) != self._checksum:
+        if plan.spatial and _checksum(source.read().values) != self._checksum:
             raise HistEqError(
                 f"{plan.recipe.method.name} maps each pixel by its surroundings, so its "
                 "fit holds for the fitted image alone. Call enhance on this one."
             )
-        if not self._mapping.curves and len(source.shape) != len(plan.shape):
+        if isinstance(plan.recipe.method, CLAHE) and len(source.shape) != len(plan.shape):
             raise HistEqError(
                 f"The mapping was fitted on {len(plan.shape)} axes, and this image has "
                 f"{len(source.shape)}. Apply it to one part at a time."
             )
+        source = replace(source, mask=self._inside)
         plan = replace(plan, shape=source.shape, axes=tuple(range(len(source.shape))))
         if source.chunks is None:
             return plan.render(source.read(), lambda _: self._mapping)
@@ -164,6 +175,7 @@ class Fitted:
         return apply_lazily(plan, source, self._mapping)
 
 
-def _checksum(source: Source) -> tuple[tuple[int, ...], int]:
-    values = np.ascontiguousarray(source.read().values, source.dtype)
-    return source.shape, zlib.crc32(values.tobytes())
+def _checksum(values: Array) -> tuple[object, ...]:
+    native = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
+    gaps = np.packbits(np.ma.getmaskarray(values))
+    return values.shape, zlib.crc32(native.data), zlib.crc32(gaps.data)

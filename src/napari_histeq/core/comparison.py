@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from . import metrics
-from .errors import HistEqError
+from .errors import HistEqError, explain, unknown
 from .jit import Array
 from .methods import applicable, resolve
 from .methods.base import Method, parameters
@@ -64,7 +64,7 @@ def compare(
             "give parameters with the method, as in CLAHE(clip_limit=4)."
         )
     setting = Recipe("he", **options)
-    if isinstance(methods, str | Method):
+    if isinstance(methods, str | Method | type):
         methods = [methods]
     chosen = None if methods is None else [resolve(method, {}) for method in methods]
     return tabulate(
@@ -92,8 +92,8 @@ def attempt(source: Source, recipe: Recipe) -> Trial:
     start = time.perf_counter()
     try:
         pixels = Plan.of(recipe, source).render(source.read())
-    except HistEqError as error:
-        return Trial(recipe, error=str(error))
+    except (HistEqError, MemoryError) as error:
+        return Trial(recipe, error=explain(error))
     seconds = time.perf_counter() - start
     measures = metrics.measure(pixels, source.data, **measure_options(source, recipe))
     return Trial(recipe, pixels, measures, seconds)
@@ -101,7 +101,8 @@ def attempt(source: Source, recipe: Recipe) -> Trial:
 
 def measure_options(source: Source, recipe: Recipe) -> Mapping[str, Any]:
     """Return the options of `measure` that go with a recipe."""
-    return {"mask": source.mask, "value_range": recipe.value_range, "rgb": source.rgb}
+    mask = source.mask if source.background is None else source.read().mask
+    return {"mask": mask, "value_range": recipe.value_range, "rgb": source.rgb}
 
 
 def table(trials: Sequence[Trial], rgb: bool) -> "pd.DataFrame":
@@ -133,6 +134,8 @@ def knobs(method: Method) -> dict[str, Number]:
 
 def sweep(method: Method, name: str) -> list[Method]:
     """Vary one parameter over its declared values."""
+    if name not in knobs(method):
+        raise unknown(f"{method.name} parameter to sweep", name, knobs(method))
     varied = []
     for value in knobs(method)[name].sweep:
         try:

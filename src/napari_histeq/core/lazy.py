@@ -12,16 +12,15 @@ from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
-from dask.core import flatten
-from dask.optimization import cull
 
+from .dask_reader import DaskReader
 from .jit import Array
 from .mapping import GroupMapping
+from .methods.base import Statistic
 from .plan import Plan
-from .regions import Chunks, Region, Shape, corner, extent, relative, slices
+from .regions import Chunks, Region, Shape, corner, grow, slices
 from .source import Source
 
 #: How many totals one task adds up.
@@ -33,7 +32,7 @@ PerGroup = dict[Shape, Any]
 def enhance_lazily(plan: Plan, levels: Sequence[Source], fitted: int) -> list[da.Array]:
     """Return the lazy result for each level of a pyramid, or for a lone image."""
     graph = _Graph(plan)
-    sources = [graph.hold(_portable(level)) for level in levels]
+    sources = [graph.adopt(level) for level in levels]
     chunks = [_chunks(level, plan, n == fitted) for n, level in enumerate(levels)]
     if len(levels) == 1 and all(len(chunks[0][axis]) == 1 for axis in plan.axes):
         return [graph.array(levels[0], sources[0], chunks[0], lambda _: [])]
@@ -65,7 +64,7 @@ def enhance_lazily(plan: Plan, levels: Sequence[Source], fitted: int) -> list[da
 def apply_lazily(plan: Plan, source: Source, mapping: GroupMapping) -> da.Array:
     """Return the lazy result of a mapping that is already fitted."""
     graph = _Graph(plan)
-    held, fits = graph.hold(_portable(source)), [graph.call(_given, mapping=mapping)]
+    held, fits = graph.adopt(source), [graph.call(_given, mapping=mapping)]
     return graph.array(source, held, _chunks(source, plan, False), lambda _: fits)
 
 
@@ -80,7 +79,24 @@ class _Graph:
         self._tasks[key] = value
         return key
 
-    def call(self, function: Callable[..., Any], *keys: str, **constants: Any) -> str:
+    def adopt(self, source: Source) -> str:
+        """Hold a source in the form that tasks can read."""
+        data, mask = (
+            DaskReader(array, self._tasks) if isinstance(array, da.Array) else array
+            for array in (source.data, source.mask)
+        )
+        return self.hold(replace(source, data=data, mask=mask))
+
+    def reading(self, key: str, region: Region, halo: int = 0) -> Any:
+        """Return the task argument that is a source, ready to read a region."""
+        source: Source = self._tasks[key]
+        region = grow(region, halo, self._plan.axes[-2:], source.shape)
+        needs = source.data.needs(region) if isinstance(source.data, DaskReader) else []
+        if isinstance(source.mask, DaskReader):
+            needs += source.mask.needs(source.mask_region(region))
+        return (partial(_supplied, keys=needs), key, *needs) if needs else key
+
+    def call(self, function: Callable[..., Any], *keys: Any, **constants: Any) -> str:
         key = f"histeq-{function.__name__[1:]}-{self._token}-{len(self._tasks)}"
         self._tasks[key] = (partial(function, **constants), self._plan_key, *keys)
         return key
@@ -88,8 +104,11 @@ class _Graph:
     def fit(self, source: str, regions: list[Region]) -> str:
         """Add the passes over a bundle, and return the key of its mappings."""
         step = self.call(_begin, region=regions[0])
+        statistic = self._plan.recipe.method._statistic()
+        halo = statistic.halo if isinstance(statistic, Statistic) else 0
+        parts = [(self.reading(source, region, halo), region) for region in regions]
         for _ in range(self._plan.passes):
-            totals = [self.call(_survey, source, step, region=r) for r in regions]
+            totals = [self.call(_survey, own, step, region=r) for own, r in parts]
             while len(totals) > 1:
                 totals = [
                     self.call(_merge, step, *totals[first : first + _FAN_IN])
@@ -113,10 +132,19 @@ class _Graph:
             itertools.product(*map(slices, chunks)),
             strict=True,
         ):
-            render = partial(_render, region=region)
-            tasks[name, *index] = (render, self._plan_key, source, *fits(region))
+            render, own = partial(_render, region=region), self.reading(source, region)
+            tasks[name, *index] = (render, self._plan_key, own, *fits(region))
         meta = np.empty((0,) * len(level.data.shape), self._plan.result_type)
         return da.Array(tasks, name, (*chunks, *colour), meta=meta)
+
+
+def _supplied(source: Source, *values: Any, keys: list[Any]) -> Source:
+    results = dict(zip(keys, values, strict=True))
+    data, mask = (
+        array.supplied(results) if isinstance(array, DaskReader) else array
+        for array in (source.data, source.mask)
+    )
+    return replace(source, data=data, mask=mask)
 
 
 def _begin(plan: Plan, region: Region) -> PerGroup:
@@ -159,57 +187,3 @@ def _chunks(source: Source, plan: Plan, fitted: bool) -> Chunks:
         (length,) if axis in plan.axes else (1,) * length
         for axis, length in enumerate(source.shape)
     )
-
-
-def _portable(source: Source) -> Source:
-    data, mask = (
-        _DaskReader(array) if isinstance(array, da.Array) else array
-        for array in (source.data, source.mask)
-    )
-    return replace(source, data=data, mask=mask)
-
-
-class _DaskReader:
-    """Reads regions of a dask array from inside a task.
-
-    Slicing the array itself would cost time in proportion to its whole graph, for
-    every chunk.
-    """
-
-    def __init__(self, array: da.Array) -> None:
-        self.shape, self.dtype, self._name = array.shape, array.dtype, array.name
-        self._edges = [np.cumsum((0, *lengths)) for lengths in array.chunks]
-        keys = list(flatten(array.__dask_keys__()))
-        self._tasks = dict(array.__dask_optimize__(array.__dask_graph__(), keys))
-
-    def __getitem__(self, region: Region) -> Array:
-        region += tuple(slice(0, length) for length in self.shape[len(region) :])
-        spans = [
-            range(
-                edges.searchsorted(part.start, "right") - 1, edges.searchsorted(part.stop)
-            )
-            for edges, part in zip(self._edges, region, strict=True)
-        ]
-        out = np.empty(extent(region), self.dtype)
-        for index in itertools.product(*spans):
-            own = tuple(
-                slice(e[i], e[i + 1]) for e, i in zip(self._edges, index, strict=True)
-            )
-            shared = tuple(
-                slice(max(a.start, b.start), min(a.stop, b.stop))
-                for a, b in zip(own, region, strict=True)
-            )
-            chunk = self._compute((self._name, *index))
-            if isinstance(chunk, np.ma.MaskedArray):
-                out = np.ma.asarray(out)
-            out[relative(shared, corner(region))] = chunk[relative(shared, corner(own))]
-        return out
-
-    def _compute(self, key: Any) -> Any:
-        tasks, _ = cull(self._tasks, [key])
-        if not any(type(task).__name__ == "Future" for task in tasks.values()):
-            return dask.get(tasks, key)
-        from distributed import worker_client  # the array is persisted on a cluster
-
-        with worker_client() as client:
-            return client.get(tasks, key)

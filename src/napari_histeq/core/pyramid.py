@@ -1,5 +1,6 @@
 """Multiscale images: a list of sources, finest first, that share one mask."""
 
+import operator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,19 +8,10 @@ import numpy as np
 
 from .errors import HistEqError
 from .jit import Array
-from .regions import Region, Shape, nearest
-from .source import Source, load
+from .regions import Region, Shape, nearest, whole
+from .source import Source, is_pyramid, load
 
-
-def is_pyramid(image: Any) -> bool:
-    """Tell napari's multiscale data, or a list of shrinking images, from an array."""
-    if hasattr(image, "shapes"):
-        return True
-    return (
-        isinstance(image, list | tuple)
-        and all(len(getattr(level, "shape", ())) > 1 for level in image)
-        and len({level.shape for level in image}) > 1
-    )
+__all__ = ["is_pyramid", "sources"]
 
 
 def sources(
@@ -35,6 +27,11 @@ def sources(
                 "The levels of a multiscale image must have the same axes and type. "
                 "Pass unrelated images one at a time."
             )
+        if any(map(operator.gt, level.shape, levels[-1].shape)):
+            raise HistEqError(
+                f"A multiscale image lists its finest level first, and here {level.shape} "
+                f"follows {levels[-1].shape}. Pass unrelated images one at a time."
+            )
         if mask is not None:
             level = replace(level, mask=_resized(levels[0].mask, level.shape))
         levels.append(level)
@@ -44,7 +41,13 @@ def sources(
 def _resized(mask: Any, shape: Shape) -> Any:
     pairs = zip(mask.shape, shape[len(shape) - len(mask.shape) :], strict=True)
     shape = tuple(1 if own == 1 else length for own, length in pairs)
-    return mask.resized(shape) if hasattr(mask, "resized") else _Resampled(mask, shape)
+    if hasattr(mask, "resized"):
+        return mask.resized(shape)
+    if not hasattr(mask, "dask"):
+        return _Resampled(mask, shape)
+    for axis, picks in enumerate(nearest(whole(shape), shape, mask.shape)):
+        mask = mask[(*whole(shape[:axis]), picks)]  # it stays a graph that tasks can read
+    return mask
 
 
 @dataclass(frozen=True)

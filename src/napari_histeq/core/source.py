@@ -1,5 +1,6 @@
 """Any array that a user may bring, checked once and then read block by block."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -81,7 +82,7 @@ class Source:
         values = load(self.data[outer])
         mask = None if self.mask is None else self._read_mask(outer)
         if self.background is not None:
-            above = np.asarray(values) > self.background
+            above = _above(np.asarray(values), self.background)
             above = np.asarray(above[..., :3].any(-1)) if self.rgb else above
             mask = above if mask is None else mask & above
         start = corner(outer)
@@ -95,14 +96,17 @@ class Source:
         for piece in steps(pieces, "Gathering statistics"):
             yield self.read(piece, halo, axes)
 
-    def _read_mask(self, region: Region) -> Array:
+    def mask_region(self, region: Region) -> Region:
+        """Return the part of the mask that is broadcast over a region."""
         own = region[len(region) - len(self.mask.shape) :]
-        key = tuple(
+        return tuple(
             slice(0, 1) if length == 1 else part
             for part, length in zip(own, self.mask.shape, strict=True)
         )
-        mask = np.asarray(load(self.mask[key]), bool)
-        return np.broadcast_to(mask, extent(region))
+
+    def _read_mask(self, region: Region) -> Array:
+        mask = np.ma.filled(load(self.mask[self.mask_region(region)]), 0)
+        return np.broadcast_to(np.asarray(mask, bool), extent(region))
 
 
 def load(data: Any) -> Array:
@@ -112,14 +116,30 @@ def load(data: Any) -> Array:
     return data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
 
 
+def is_pyramid(image: Any) -> bool:
+    """Tell napari's multiscale data, or a list of shrinking images, from an array."""
+    if hasattr(image, "shapes"):
+        return True
+    return (
+        isinstance(image, list | tuple)
+        and all(len(getattr(level, "shape", ())) > 1 for level in image)
+        and len({level.shape for level in image}) > 1
+    )
+
+
 def as_array(image: Any, role: str) -> Any:
     """Return a NumPy array, or a lazy array that can be sliced like one."""
     if hasattr(image, "dims") and hasattr(image, "data"):  # xarray
         image = image.data
-    if hasattr(image, "shapes"):
+    if is_pyramid(image):
         raise HistEqError(
             f"The {role} is multiscale. Pick a level, such as data[0] for the finest."
         )
+    if isinstance(image, str | os.PathLike):
+        raise HistEqError(
+            f"The {role} is a file name or other text. Read the file, and pass its array."
+        )
+    given = type(image).__name__
     sliceable = all(hasattr(image, name) for name in ("shape", "dtype", "__getitem__"))
     if not (sliceable and hasattr(image, "chunks")):
         try:
@@ -127,6 +147,10 @@ def as_array(image: Any, role: str) -> Any:
         except (TypeError, ValueError) as error:
             raise HistEqError(f"The {role} is not an array: {error}") from error
     dtype = np.dtype(image.dtype)
+    if dtype.kind == "O" and not image.shape:
+        raise HistEqError(
+            f"The {role} is of type {given}. Pass an array, such as a layer's data."
+        )
     if dtype.kind not in "buif":
         way_out = "its magnitude" if dtype.kind == "c" else "an array of numbers"
         raise HistEqError(
@@ -143,18 +167,37 @@ def as_array(image: Any, role: str) -> Any:
     return image
 
 
+def _above(values: Array, threshold: float) -> Array:
+    """Compare in the values' own type, beyond whose range `threshold` may lie."""
+    with np.errstate(over="ignore"):
+        return (values.view(np.uint8) if values.dtype == bool else values) > threshold
+
+
 def _checked_mask(mask: Any, shape: Shape, rgb: bool) -> Any:
     if np.dtype(mask.dtype).kind == "f":
         raise HistEqError("The mask holds floats. Pass booleans, such as image > 0.")
     pixels = shape[:-1] if rgb else shape
     if rgb and len(mask.shape) == len(shape) and _broadcasts(mask.shape, shape):
-        return mask[..., :3].all(-1)
+        # Slicing a zarr array would read it.
+        return mask[..., :3].all(-1) if hasattr(mask, "all") else _AllChannels(mask)
     if not _broadcasts(mask.shape, pixels):
         raise HistEqError(
             f"The mask's shape {tuple(mask.shape)} does not fit the image's {pixels}. "
             "Use a mask of that shape, or of its last axes."
         )
     return mask
+
+
+@dataclass(frozen=True)
+class _AllChannels:
+    mask: Any
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(self.mask.shape[:-1])
+
+    def __getitem__(self, region: Region) -> Array:
+        return np.asarray(load(self.mask[region])[..., :3].all(-1))
 
 
 def _broadcasts(shape: Shape, onto: Shape) -> bool:
