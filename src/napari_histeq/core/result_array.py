@@ -1,5 +1,6 @@
 """An enhancement in the guise of an array, for napari and for file writers."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from copy import copy
@@ -46,8 +47,16 @@ class ResultArray(NDArrayOperatorsMixin):
         return math.prod(self.shape)
 
     @property
+    def itemsize(self) -> int:
+        return self.dtype.itemsize
+
+    @property
     def nbytes(self) -> int:
-        return self.size * self.dtype.itemsize
+        return self.size * self.itemsize
+
+    @property
+    def T(self) -> Array:  # noqa: N802
+        return np.asarray(self).T
 
     @property
     def chunks(self) -> Shape:
@@ -63,18 +72,20 @@ class ResultArray(NDArrayOperatorsMixin):
         return (self[index] for index in range(len(self)))
 
     def __getitem__(self, key: Any) -> Any:
-        if (plain := _spelled_out(key, self.ndim)) is None:
-            return np.asarray(self)[key]
-        picked = [own[part] for own, part in zip(self._window, plain, strict=True)]
-        lazy = len(self._enhancement.pyramid.levels) > 1
+        picked, rest = _resolve(key, self._window)
+        lazy = len(self._enhancement.pyramid.levels) > 1 and rest is None
         if lazy and all(isinstance(own, range) and own.step == 1 for own in picked):
             window = copy(self)
             window._window = tuple(picked)
             return window
-        return self._read(picked)
+        pixels = self._read(picked)
+        return pixels if rest is None else pixels[rest]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.asarray(self._read(list(self._window)), dtype)
+        pixels = self._read(list(self._window))
+        # What cannot be written to is shared with the viewer; all else is new anyway.
+        shared = not pixels.flags.writeable
+        return np.array(pixels, dtype, copy=(copy and shared) or None)
 
     def __array_ufunc__(self, ufunc: Any, how: str, *inputs: Any, **options: Any) -> Any:
         if any(isinstance(out, ResultArray) for out in options.get("out", ())):
@@ -83,9 +94,9 @@ class ResultArray(NDArrayOperatorsMixin):
         return getattr(ufunc, how)(*loaded, **options)
 
     def __getattr__(self, name: str) -> Any:
-        if name in _LOADING:
-            return getattr(np.asarray(self), name)
-        raise AttributeError(f"{name!r}: use np.asarray() to load this lazy array first.")
+        if name not in _LOADING:
+            raise AttributeError(f"{name!r}: load this lazy array with np.asarray() first.")
+        return lambda *args, **options: getattr(np.asarray(self), name)(*args, **options)
 
     def __deepcopy__(self, memo: Any) -> "ResultArray":
         twin = copy(self)
@@ -101,6 +112,12 @@ class ResultArray(NDArrayOperatorsMixin):
             return np.empty(
                 [len(own) for own in picked if isinstance(own, range)], self.dtype
             )
+        for axis, own in enumerate(spans[: len(self._source.shape) - 2]):
+            if len(own) > 1 and abs(own.step) > 1:  # the planes in between are not needed
+                parts = [
+                    self._read([*picked[:axis], at, *picked[axis + 1 :]]) for at in own
+                ]
+                return np.stack(parts, sum(isinstance(p, range) for p in picked[:axis]))
         box = tuple(slice(min(s[0], s[-1]), max(s[0], s[-1]) + 1) for s in spans)
         spatial = len(self._source.shape)
         pixels = self._pixels(box[:spatial])[(slice(None),) * spatial + box[spatial:]]
@@ -134,22 +151,56 @@ class ResultArray(NDArrayOperatorsMixin):
 
 #: What users call on ``layer.data`` without a thought; each loads the whole array.
 _LOADING = (
-    *("all", "any", "max", "mean", "min", "std", "sum"),
-    *("astype", "copy", "flatten", "ravel", "reshape", "squeeze", "transpose"),
+    *("all", "any", "argmax", "argmin", "max", "mean", "min", "std", "sum", "var"),
+    *("astype", "clip", "copy", "nonzero", "round", "tobytes", "tolist"),
+    *("flatten", "ravel", "reshape", "squeeze", "swapaxes", "transpose"),
 )
 
 
-def _spelled_out(key: Any, ndim: int) -> tuple[Any, ...] | None:
-    """Return an integer or a slice for every axis; None for any fancier key."""
-    key = key if isinstance(key, tuple) else (key,)
-    if not all(
-        part is ... or type(part) in (int, slice) or isinstance(part, np.integer)
-        for part in key
-    ):
-        return None
-    if ... not in key:
-        key = (*key, ...)
-    if len(key) > ndim + 1:
-        raise IndexError(f"Too many indices for an array of {ndim} axes.")
-    at = key.index(...)
-    return (*key[:at], *(slice(None),) * (ndim + 1 - len(key)), *key[at + 1 :])
+def _resolve(key: Any, window: tuple[range, ...]) -> tuple[list[Any], Any]:
+    """Split a key into an index or a range per axis, and a key into what those give.
+
+    The second is None for a key of integers and slices, which leaves nothing to do.
+    """
+    parts = [_part(part) for part in (key if isinstance(key, tuple) else (key,))]
+    # NumPy refuses a bad key in its own words.
+    np.broadcast_to(False, tuple(map(len, window)))[tuple(parts)]
+    plain = all(part is ... or isinstance(part, int | slice) for part in parts)
+    parts = [own for part in parts for own in _by_axis(part)]
+    left_out = len(window) - sum(map(_takes_axis, parts))
+    axes = iter(window)
+    picked: list[Any] = []
+    rest = []
+    for part in parts:
+        if part is ...:
+            picked += itertools.islice(axes, left_out)
+        elif isinstance(part, slice) or (plain and isinstance(part, int)):
+            picked.append(next(axes)[part])
+            part = slice(None)
+        elif _takes_axis(part):  # read only from the first index to the last
+            axis = next(axes)
+            part = np.asarray(part, np.intp) % max(len(axis), 1)
+            first, last = (part.min(), part.max()) if part.size else (0, -1)
+            picked.append(axis[first : last + 1])
+            part = part - first
+        rest.append(part)
+    return [*picked, *axes], None if plain else tuple(rest)
+
+
+def _part(part: Any) -> Any:
+    """Make an int of any integer, and an array of whatever NumPy would."""
+    if part is None or part is ... or isinstance(part, slice):
+        return part
+    array = np.asarray(part)
+    if not array.size and not isinstance(part, np.ndarray):
+        return array.astype(np.intp)
+    return int(array) if array.dtype.kind in "iu" and not array.ndim else array
+
+
+def _by_axis(part: Any) -> tuple[Any, ...]:
+    mask = isinstance(part, np.ndarray) and part.dtype == bool and part.ndim
+    return part.nonzero() if mask else (part,)
+
+
+def _takes_axis(part: Any) -> bool:
+    return isinstance(part, int | slice) or bool(np.ndim(part))
