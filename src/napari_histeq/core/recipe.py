@@ -1,7 +1,6 @@
 """A method with its parameters and options, which can be stored and run again."""
 
 import math
-import operator
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -110,16 +109,17 @@ class Recipe:
 def _axes(axes: Any) -> tuple[int, ...] | None:
     if axes is None:
         return None
-    try:
-        listed = tuple(map(operator.index, axes if np.iterable(axes) else [axes]))
-    except TypeError:
-        listed = ()
-    if not listed:
+    listed = list(axes) if np.iterable(axes) else [axes]
+    if not listed or not all(_finite(axis) and axis % 1 == 0 for axis in listed):
         raise HistEqError(
             f"axes cannot be {axes!r}. Give axis numbers, such as (-2, -1) for each "
             "plane, or None for all."
         )
-    return listed
+    return tuple(map(int, listed))
+
+
+def _finite(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def _flag(name: str, value: Any) -> bool:
@@ -143,6 +143,6 @@ def _dtype(dtype: Any) -> str | None:
 def _background(value: Any) -> float | None:
     if value is None:
         return None
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if not _finite(value):
         raise HistEqError(f"background cannot be {value!r}. It takes a finite number.")
     return int(float(value)) if float(value).is_integer() else float(value)

@@ -8,6 +8,7 @@ import json
 import os
 import pprint
 import re
+import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -86,6 +87,8 @@ def read(path: str | os.PathLike[str]) -> Any:
         with Path(path).open("rb") as file:
             raw = file.read(_MOST_BYTES)
         text = raw.decode(json.detect_encoding(raw)).strip("\ufeff\x1a")
+        if not text.strip():
+            raise HistEqError("The file is empty. Save the recipe again.")
         return json.loads(text, object_pairs_hook=_without_repeats)
     except OSError as error:
         raise HistEqError(f"Cannot read the recipe. {explain(error)}") from None
@@ -94,7 +97,7 @@ def read(path: str | os.PathLike[str]) -> Any:
     except json.JSONDecodeError as error:
         raise HistEqError(
             f"Not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}. "
-            "Check the commas, and that quotes are straight double quotes."
+            "Look for a comment or a stray comma, and use straight double quotes."
         ) from None
 
 
@@ -118,10 +121,12 @@ def to_python(recipe: "Recipe") -> str:
         and (name == "rgb" or value is not False)
     }
     lines = ["image", repr(recipe.method.name)]
-    lines += [f"{k}={pprint.pformat(v, compact=True)}" for k, v in values.items()]
+    for name, value in values.items():
+        # Sorted, a reference would lose the order that says which histogram is its main.
+        lines.append(f"{name}={pprint.pformat(value, compact=True, sort_dicts=False)}")
     if recipe.needs_mask:
         lines.append("mask=mask")
-    listed = "".join(f"    {line},\n" for line in lines)
+    listed = textwrap.indent("".join(f"{line},\n" for line in lines), "    ")
     return f"import napari_histeq as he\n\nresult = he.enhance(\n{listed})\n"
 
 
@@ -134,6 +139,8 @@ def _section(stored: Any, name: str) -> dict[str, Any]:
 
 
 def _folded(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return _section(value, "")
     return value.strip().lower() if isinstance(value, str) else value
 
 

@@ -1,0 +1,35 @@
+"""Recipes as each format stored them, which must open and give the same pixels for ever.
+
+Beside each file lies its result for the image below. Add fixtures; never change one.
+"""
+
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import napari_histeq as he
+from napari_histeq.core.recipe_format import FORMAT
+
+STORED = sorted(Path(__file__).parent.glob("v*/*.json"))
+
+
+def image(rgb):
+    """A shaded pattern, in integer arithmetic that no library can change."""
+    y, x, c = np.ogrid[:24, :32, :3]
+    colours = (30 + 2 * y + x + 9 * c + (x * y + 7 * c) % 23).astype(np.uint8)
+    return colours if rgb else colours[..., 0]
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda p: f"{p.parent.name}/{p.stem}")
+def test_a_stored_recipe_gives_its_stored_result(path):
+    recipe = he.Recipe.load(path)
+    mask = np.tri(24, 32, 8, bool) if recipe.needs_mask else None
+    expected = iio.imread(path.with_suffix(".png"))
+    assert_array_equal(recipe.apply(image(recipe.rgb), mask=mask), expected)
+
+
+def test_every_format_has_fixtures():
+    assert {path.parent.name for path in STORED} == {f"v{n + 1}" for n in range(FORMAT)}
