@@ -1,5 +1,8 @@
 """One recipe over many files, for the Batch dock and the command line alike."""
 
+import os
+import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -27,7 +30,8 @@ class Outcome:
     detail: str
 
     def __str__(self) -> str:
-        return f"{self.path}: {self.status}, {self.detail}"
+        joint = " as" if self.status == "written" else "."
+        return f"{self.path}: {self.status}{joint} {self.detail}"
 
 
 @dataclass(frozen=True)
@@ -45,14 +49,17 @@ class Treatment:
 
     def settle(self, picture: Picture) -> tuple[Recipe, list[Source]]:
         """Return the recipe for one picture, and the picture's levels."""
-        rgb = picture.rgb if self.rgb is None else self.rgb
+        rgb = self.rgb
+        if rgb is None:  # the recipe overrules a guess, but not what a file says
+            rgb = picture.rgb and not (picture.guessed and self.recipe.rgb is False)
         recipe = replace(
             self.recipe, rgb=rgb, needs_mask=self.recipe.needs_mask or self.mask is not None
         )
         data = picture.levels if len(picture.levels) > 1 else picture.levels[0]
         levels = pyramid.sources(data, rgb, self.mask, recipe.background)
         if self.axes:
-            letters = (picture.axes + "?")[: len(levels[0].shape)]
+            # Colour that is not to be treated as such is a channel axis.
+            letters = (picture.seen_as(rgb).axes + "C")[: len(levels[0].shape)]
             recipe = replace(recipe, axes=_axes(self.axes, letters))
         if self.own_range:
             lo, hi = find_range("data", levels[0].dtype, levels[0].blocks)
@@ -79,14 +86,16 @@ class Batch:
         pairs = [(path, self.folder / self._output_name(path)) for path in images]
         taken: dict[str, Path] = {}
         for path, output in pairs:
-            # Letter case does not tell names apart on Windows and macOS.
-            if (rival := taken.setdefault(output.name.casefold(), path)) != path:
+            # On Windows and macOS, names that look alike are the same name.
+            name = unicodedata.normalize("NFD", output.name).casefold()
+            if (rival := taken.setdefault(name, path)) != path:
                 raise HistEqError(
                     f"{rival} and {path} would both be written as {output.name}. Rename "
                     "one, or run them into different folders."
                 )
-        outputs = [own for _, output in pairs for own in (output, formats.sidecar(output))]
-        formats.protect([*images, *self.protected], outputs)
+        outputs = [output for _, output in pairs]
+        sidecars = [formats.sidecar(own) for own in outputs if not self.in_the_way(own)]
+        formats.protect([*images, *self.protected], outputs + sidecars)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -95,25 +104,23 @@ class Batch:
 
     def run_one(self, path: Path, output: Path) -> Outcome:
         """Enhance one file. A failure is an outcome, so that the others go on."""
-        if output.exists() and self.existing == "skip":
-            return Outcome(path, "skipped", f"{output.name} exists")
-        if output.exists() and self.existing == "refuse":
-            return Outcome(
-                path,
-                "failed",
-                f"{output} exists. Choose to overwrite or to skip existing outputs.",
-            )
+        if self.in_the_way(output):
+            status: Any = "skipped" if self.existing == "skip" else "failed"
+            return Outcome(path, status, f"{output} exists already.")
         try:
             with formats.opened(path) as picture:
                 recipe, levels = self.treatment.settle(picture)
                 # No statistic is needed twice, so none is kept.
-                formats.export(
-                    Enhancement(Pyramid(levels, budget=0), recipe), picture, output
-                )
+                enhancement = Enhancement(Pyramid(levels, budget=0), recipe)
+                formats.export(enhancement, picture.seen_as(levels[0].rgb), output)
         except Exception as error:
             return Outcome(path, "failed", explain(error))
         note = f" ({picture.note})" if picture.note else ""
         return Outcome(path, "written", output.name + note)
+
+    def in_the_way(self, output: Path) -> bool:
+        """Tell whether an output exists, and is not to be replaced."""
+        return self.existing != "overwrite" and os.path.lexists(output)
 
     def _output_name(self, path: Path) -> str:
         stem, own = formats.split_name(path)
@@ -132,13 +139,16 @@ def expand(inputs: Sequence[Path]) -> tuple[list[Path], list[Outcome]]:
         folder = given.is_dir() and not formats.is_zarr(given)
         for path in _entries(given) if folder else [given]:
             if not folder or formats.readable(path):
-                images.setdefault(path.resolve(), path if path.name else path.resolve())
+                named = path.resolve() if path.name in ("", "..") else path
+                images.setdefault(named.parent.resolve() / named.name, named)
+            elif path.is_dir():
+                passed.append(Outcome(path, "skipped", "Subfolders are not searched."))
             else:
-                passed.append(Outcome(path, "skipped", "not an image that can be read"))
+                passed.append(Outcome(path, "skipped", "No installed reader takes it."))
     if not images:
         raise HistEqError(
-            "No images were found. Name image files or a folder that holds them; "
-            "subfolders are not searched."
+            "No images were found. Name image files or a folder that holds them. "
+            "Subfolders are not searched, and rarer formats need a napari reader plugin."
         )
     return list(images.values()), passed
 
@@ -152,10 +162,12 @@ def _entries(folder: Path) -> Iterator[Path]:
 def _axes(rule: str, letters: str) -> tuple[int, ...]:
     if rule == APART:
         return tuple(at - len(letters) for at, own in enumerate(letters) if own not in "CT")
-    letters = letters[:-2] + "YX" if letters.endswith("??") else letters
+    letters = re.sub(r"\?\?(C?)$", r"YX\1", letters)  # the plane comes last, named or not
     if "?" in letters and not set(rule) <= set(letters):
         raise HistEqError(
             "The file does not name its axes. Give them by number, such as -3,-2,-1."
         )
+    if not set(rule) & set(letters):
+        raise HistEqError(f"The file has no axis {rule}. Choose among {letters}.")
     # A letter that the file lacks is an axis of length 1, which readers leave out.
     return tuple(at - len(letters) for at, own in enumerate(letters) if own in rule)

@@ -1,18 +1,21 @@
 """Which reader and which writer a path calls for."""
 
 import json
+import os
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..core import recipe_format
 from ..core.atomic import replacing
-from ..core.errors import HistEqError, explain
+from ..core.errors import HistEqError
 from ..core.on_demand import Enhancement, Pyramid
 from ..core.result_array import ResultArray
 from . import omezarr, photo, plugins, tiff
-from .picture import Picture
+from .picture import Picture, reading, unlabelled, unreadable
 
 #: The formats that can be written, each with its endings; the first is the one given.
 FORMATS = {
@@ -38,7 +41,9 @@ def split_name(path: Path) -> tuple[str, str | None]:
 
 def is_zarr(path: Path) -> bool:
     """Tell whether a folder holds Zarr data."""
-    return any((path / marker).is_file() for marker in _ZARR_MARKERS)
+    with suppress(OSError):  # such as a system folder that is closed to the user
+        return any((path / marker).is_file() for marker in _ZARR_MARKERS)
+    return False
 
 
 def readable(path: Path) -> bool:
@@ -58,7 +63,7 @@ def opened(path: Path) -> Iterator[Picture]:
         except HistEqError:
             raise
         except Exception as error:  # readers fail in ways of their own
-            raise HistEqError(f"Could not read it as an image. {explain(error)}") from error
+            raise unreadable(error) from error
         yield picture
 
 
@@ -78,11 +83,12 @@ def export(enhancement: Enhancement, like: Picture, path: Path) -> None:
         enhancement = Enhancement(
             Pyramid(enhancement.pyramid.levels[:1]), enhancement.recipe
         )
-    picture = replace(like, levels=[ResultArray(enhancement)])
+    picture = replace(like, levels=[ResultArray(enhancement)]).planar()
     stored = enhancement.recipe.to_dict()
     with replacing(sidecar(path)) as note:
         note.write_text(recipe_format.to_json(stored), encoding="utf-8")
         with replacing(path) as draft:
+            _fit_lone_group(enhancement)
             if kind == "ome-zarr":
                 omezarr.write(picture, draft, json.dumps(stored))
             elif kind == "png":
@@ -91,31 +97,45 @@ def export(enhancement: Enhancement, like: Picture, path: Path) -> None:
                 tiff.write(picture, draft, json.dumps(stored), ome=kind == "ome-tiff")
 
 
+def _fit_lone_group(enhancement: Enhancement) -> None:
+    """Gather whole-stack statistics, which as part of the first read show no progress."""
+    plan = enhancement.plan
+    if all(plan.shape[axis] == 1 for axis in plan.others):
+        with reading():
+            enhancement.mapping((0,) * len(plan.others))
+
+
 def protect(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
     """Refuse outputs that are an input, lie inside one, or hold one."""
-    read = {key: path for path in inputs if (key := _identity(path))}
-    holding = {_identity(up): path for path in inputs for up in path.resolve().parents}
+    read = {_identity(path): path for path in inputs}
+    holding = {_identity(up): path for path in inputs for up in _real(path).parents}
     for output in outputs:
-        around = (_identity(up) for up in (output, *output.resolve().parents))
-        hit = next((read[key] for key in around if key in read), None)
-        if hit := hit or (holding.get(_identity(output)) if output.exists() else None):
+        real = _real(output)
+        hits = [read.get(_identity(own)) for own in (real, *real.parents)]
+        if hit := next(filter(None, hits), holding.get(_identity(real))):
             raise HistEqError(
                 f"{output} would overwrite the input {hit}. Choose another place for it."
             )
 
 
-def _identity(path: Path) -> tuple[int, int] | None:
+def _real(path: Path) -> Path:
+    """Follow links and "..", also through folders that are yet to be made."""
+    return Path(os.path.realpath(path))
+
+
+def _identity(path: Path) -> object:
     """Identify a file through links and letter case."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_dev, status.st_ino
+    with suppress(OSError):
+        if (status := path.stat()).st_ino:  # some network drives give all files 0
+            return status.st_dev, status.st_ino
+    return _real(path)
 
 
 def _read(path: Path, cleanup: ExitStack) -> Picture:
     if not path.exists():
         raise HistEqError("There is no such file. Check the path.")
+    if path.is_file() and not path.stat().st_size:
+        raise HistEqError("The file is empty. Copy or save it again.")
     kind, ending = split_name(path)[1], path.suffix.lower()
     if kind == "ome-zarr":
         return omezarr.read(path)
@@ -123,4 +143,6 @@ def _read(path: Path, cleanup: ExitStack) -> Picture:
         return tiff.read(path, cleanup)
     if kind == "png" or ending in PHOTO_ENDINGS:
         return photo.read(path)
+    if ending == ".npy":
+        return unlabelled(np.lib.format.open_memmap(path, mode="r"))
     return plugins.read(path)

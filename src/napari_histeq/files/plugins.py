@@ -4,75 +4,105 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import HistEqError
+from ..core.errors import HistEqError, explain
 from ..core.pyramid import is_pyramid
-from .picture import Picture, axis_letters, calibration
+from .picture import Picture, axis_letters, calibration, guess_rgb
 
-#: napari's own reader takes these too, but runs the one and tabulates the other.
-_NOT_IMAGES = (".py", ".csv")
+#: napari's own readers take these too. They would run the first, as a script.
+_NOT_IMAGES = (".py", ".csv", ".obj")
 
 
 def claimed(path: Path) -> bool:
     """Tell whether a reader asks for files of this name in particular."""
-    return any(
-        "*" not in reader.filename_patterns and not reader.command.startswith("napari.")
-        for reader in _readers(path)
-    )
+    return any("*" not in reader.filename_patterns for reader in _readers(path))
 
 
 def read(path: Path) -> Picture:
-    """Return the first image layer of the first reader that gives one."""
+    """Return the image of the first reader that gives one."""
+    failures = []
     for reader in _readers(path):
-        function = reader.exec(kwargs={"path": str(path), "stack": False})
-        layers = (function(str(path)) if function else None) or []
-        # A layer is (data, attributes, kind), of which the last two may be left out.
-        images = [
-            (layer[0], layer[1] if layer[1:] else {})
-            for layer in layers
-            if layer[0] is not None and layer[2:] in ((), ("image",))
-        ]
-        if images:
-            many = len(images) > 1
-            note = f"only the first of its {len(images)} layers is used" if many else ""
-            return _picture(*images[0], note)
+        try:
+            if images := _images(reader, path):
+                picture = _joined(images)
+                if reader.plugin_name == "napari":
+                    return picture.noting("napari's own reader gives no pixel size")
+                return picture
+        except Exception as error:  # the next reader may do better
+            failures.append(f" ({reader.plugin_name}: {explain(error).splitlines()[0]})")
     raise HistEqError(
-        "No installed reader takes this file. Install a napari reader plugin for it, or "
-        "convert it to TIFF."
+        f"No installed reader could open it{''.join(failures)}. Install a napari reader "
+        "plugin for its format, or convert it to TIFF."
     )
 
 
-def _picture(data: Any, about: dict[str, Any], note: str) -> Picture:
+def _images(reader: Any, path: Path) -> list[Picture]:
+    paths = [str(path)]
+    function = reader.exec(kwargs={"path": paths, "stack": False})
+    layers = function(paths, stack=False) if function else None
+    # A layer is (data, attributes, kind), of which the last two may be left out.
+    return [
+        _picture(data, (rest and rest[0]) or {})
+        for data, *rest in layers or []
+        if data is not None and rest[1:] in ([], ["image"])
+    ]
+
+
+def _picture(data: Any, about: dict[str, Any]) -> Picture:
     listed = is_pyramid(data) or (isinstance(data, list) and len(data) == 1)
     levels = list(data) if listed else [data]
-    shape = levels[0].shape
-    rgb = bool(about.get("rgb", len(shape) > 2 and shape[-1] in (3, 4)))
-    channel = about.get("channel_axis")
+    shape, channel = levels[0].shape, about.get("channel_axis")
+    said = about.get("rgb")
+    rgb = channel is None and (guess_rgb(shape) if said is None else bool(said))
+    count = len(shape) - rgb - (channel is not None)
 
     def per_axis(key: str, default: Any, for_channel: Any) -> list[Any]:
-        given = about.get(key)
-        count = len(shape) - rgb - (channel is not None)
-        values = [default] * count if given is None else list(given)
-        if len(values) != count or isinstance(values[0], list | tuple):
+        given: Any = about.get(key)
+        if channel is not None and _listed(given) and _listed(given[0]):
+            given = given[0]  # there is one for each channel
+        values = list(given) if _listed(given) else [given] * count
+        if given is None or len(values) != count:
             values = [default] * count
         if channel is not None:
             values.insert(channel % len(shape), for_channel)
         return values
 
-    rgb = rgb and channel is None
     steps = calibration(per_axis("scale", 1, 1), per_axis("units", None, None))
-    return Picture(levels, axis_letters(per_axis("axis_labels", "", "c")), rgb, steps, note)
+    return Picture(levels, axis_letters(per_axis("axis_labels", "", "c")), rgb, steps)
+
+
+def _listed(value: Any) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str) and len(value) > 0
+
+
+def _joined(images: list[Picture]) -> Picture:
+    """Put back together the channels that a reader has split into layers."""
+    first, count = images[0], len(images)
+    if count == 1:
+        return first
+    forms = {(own.axes, *((a.shape, a.dtype) for a in own.levels)) for own in images}
+    if len(forms) > 1 or first.rgb or "C" in first.axes:
+        return first.noting(f"only the first of its {count} layers is used")
+    import dask.array as da
+
+    levels = [da.stack(same) for same in zip(*(own.levels for own in images), strict=True)]
+    steps = {at + 1: own for at, own in first.steps.items()}
+    note = f"its {count} layers are taken as channels"
+    return Picture(levels, "C" + first.axes, False, steps, note)
 
 
 def _readers(path: Path) -> list[Any]:
+    """List those made for the format first, then napari's own, then the catch-alls."""
     if path.suffix.lower() in _NOT_IMAGES:
         return []
-    return list(_manager().iter_compatible_readers([str(path)]))
+    from npe2 import PluginManager
+
+    return sorted(
+        _discovered(PluginManager.instance()).iter_compatible_readers([str(path)]),
+        key=lambda r: ("*" in r.filename_patterns, r.plugin_name == "napari", r.command),
+    )
 
 
 @cache
-def _manager() -> Any:
-    from npe2 import PluginManager
-
-    manager = PluginManager.instance()
-    manager.discover()
+def _discovered(manager: Any) -> Any:
+    manager.discover(include_npe1=True)
     return manager

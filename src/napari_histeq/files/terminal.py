@@ -1,0 +1,52 @@
+"""Showing and stopping long work in a terminal."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from tqdm import tqdm
+
+from ..core.threads import Watch
+
+
+@contextmanager
+def interruptible(watch: Watch) -> Iterator[None]:
+    """Unwind on Ctrl-C, `kill` or a closed terminal, so that drafts are removed."""
+
+    def stop(*_: Any) -> None:
+        # The flag stops work even if compiled code swallows the exception, and keeps a
+        # second Ctrl-C from cutting the cleanup short.
+        if not watch.cancelled:
+            watch.cancel()
+            raise KeyboardInterrupt
+
+    with ExitStack() as cleanup:
+        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            with suppress(AttributeError, ValueError):  # Windows; not the main thread
+                number = getattr(signal, name)
+                if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                    cleanup.callback(signal.signal, number, signal.signal(number, stop))
+        yield
+
+
+@contextmanager
+def progress(name: str, watch: Watch) -> Iterator[None]:
+    """Show a bar on a terminal while the block works."""
+    done, layout = threading.Event(), "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
+
+    def show() -> None:
+        with tqdm(total=1, desc=name, leave=False, disable=None, bar_format=layout) as bar:
+            while not done.wait(0.2):
+                label, bar.n = watch.progress or ("", 0)
+                bar.set_description_str(f"{name} {label}")
+
+    watch.progress = None
+    thread = threading.Thread(target=show, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

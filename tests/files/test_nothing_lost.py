@@ -1,0 +1,259 @@
+import errno
+import os
+import shutil
+import sys
+import unicodedata
+from pathlib import Path
+
+import imageio.v3 as iio
+import pytest
+import tifffile
+import zarr
+from numpy.testing import assert_array_equal
+
+import napari_histeq as he
+from napari_histeq.core.atomic import replacing
+from napari_histeq.files import formats
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs links, limits or signals")
+
+
+@pytest.fixture
+def image(dim):
+    """The pixels of in/a.tif and in/b.tif."""
+    Path("in").mkdir()
+    for name in ("in/a.tif", "in/b.tif"):
+        tifffile.imwrite(name, dim(12, 13))
+    return dim(12, 13)
+
+
+@pytest.fixture
+def refused(run, snapshot):
+    def refused(words, cause):
+        before, done = snapshot(), run(words)
+        assert (done.status, done.out) == (2, "")
+        assert cause in done.err
+        assert snapshot() == before
+
+    return refused
+
+
+def names(folder):
+    return sorted(path.name for path in Path(folder).iterdir())
+
+
+@pytest.mark.parametrize("flag", ["", "--overwrite", "--skip-existing"])
+@pytest.mark.parametrize("folder", ["in", "in/../in", "in/new/.."])
+def test_an_input_is_never_overwritten(image, refused, folder, flag):
+    refused(f"enhance in -o {folder} -m he {flag}", "would overwrite the input")
+
+
+@posix
+@pytest.mark.parametrize("link", ["folder", "output", "hard", "input", "sidecar"])
+def test_nor_through_a_link(image, refused, link):
+    if link == "folder":
+        Path("out").symlink_to("in")
+    else:
+        Path("out").mkdir()
+    if link == "output":
+        Path("out/a.tif").symlink_to("../in/b.tif")
+    if link == "sidecar":
+        Path("out/a.tif.histeq.json").symlink_to("../in/b.tif")
+    if link == "hard":
+        Path("out/b.tif").hardlink_to("in/b.tif")
+    if link == "input":
+        Path("in/b.tif").rename("out/a.tif")
+        Path("in/b.tif").symlink_to("../out/a.tif")
+    refused("enhance in -o out -m he --overwrite", "would overwrite the input")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "-m he --mask out/a.tif",
+        "-m match -p reference=out/a.tif",
+        "--recipe out/a.tif.histeq.json",
+    ],
+)
+def test_nor_a_mask_reference_or_recipe(image, run, refused, flags):
+    run("enhance in -o out -m he")
+    refused(f"enhance in -o out --overwrite {flags}", "would overwrite the input")
+
+
+def test_nor_is_a_zarr_input_written_into_or_around(image, refused):
+    zarr.open_group("v.zarr", mode="w").create_array("v.zarr", data=image)
+    refused("enhance v.zarr -o v.zarr/out -m he", "would overwrite the input")
+    refused("enhance v.zarr/v.zarr -o . -m he --overwrite", "would overwrite the input")
+
+
+def test_a_folder_of_other_things_is_not_replaced(image, run):
+    Path("out/a.ome.zarr").mkdir(parents=True)
+    Path("out/a.ome.zarr/thesis.txt").write_text("years of work")
+    assert run("enhance in -o out -m he --format ome-zarr --overwrite").status == 1
+    assert names("out/a.ome.zarr") == ["thesis.txt"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("a.tif", "a.tif"),
+        ("a.tif", "A.TIF"),
+        ("a.jpg", "a.png"),
+        ("é.tif", unicodedata.normalize("NFD", "é.tif")),
+    ],
+)
+def test_inputs_that_would_share_an_output_are_refused(refused, first, second):
+    for path in (Path("one", first), Path("two", second)):
+        path.parent.mkdir()
+        path.write_text("never read")
+    refused("enhance one two -o out -m he", "would both be written as")
+
+
+def test_an_output_folder_that_cannot_be_made_is_refused(image, refused):
+    refused("enhance in/a.tif -o in/b.tif -m he", "Cannot make the output folder")
+
+
+@pytest.mark.parametrize("kind", formats.FORMATS)
+def test_an_output_is_replaced_only_when_asked(image, run, snapshot, kind):
+    command, name = f"-o out --format {kind}", "a" + formats.FORMATS[kind][0]
+    run(f"enhance in/a.tif {command} -m he")
+    before = snapshot("out")
+
+    done = run(f"enhance in/a.tif {command} -m bbhe")
+    assert (done.status, snapshot("out")) == (1, before)
+    assert "exists already" in done.err
+    assert "--overwrite" in done.err
+
+    done = run(f"enhance in {command} --recipe out/{name}.histeq.json --skip-existing")
+    assert (done.status, done.err) == (0, "")
+    assert "1 written, 1 skipped" in done.out
+    assert before.items() <= snapshot("out").items()
+
+    assert run(f"enhance in {command} -m bbhe --overwrite").status == 0
+    assert len(names("out")) == 4
+    assert he.Recipe.load(f"out/{name}.histeq.json").method == he.BBHE()
+    with formats.opened(Path("out", name)) as picture:
+        assert_array_equal(picture.levels[0], he.enhance(image, "bbhe"))
+
+
+def test_bad_files_are_named_and_the_others_go_on(image, run, dim):
+    tifffile.imwrite("in/1 cut.tif", dim(5, 40, 40), imagej=True)
+    iio.imwrite("in/2 cut.png", dim(40, 40))
+    iio.imwrite("in/3 cut.jpg", dim(90, 90, dtype="uint8"))
+    for path in Path("in").glob("*cut*"):
+        os.truncate(path, path.stat().st_size * 2 // 3)
+    for name in ("in/4 text.tif", "in/5 text.png"):
+        Path(name).write_text("<html>Not found</html>")
+    Path("in/6 empty.tif").touch()
+    tifffile.imwrite("in/7 complex.tif", image * 1j)
+    zarr.create_array("in/8 rotten.zarr", data=image, zarr_format=2)
+    Path("in/8 rotten.zarr/0.0").write_text("rot")
+    done = run("enhance in 9.tif -o out -m he")
+    assert done.status == 1
+    assert "2 written, 0 skipped, 9 failed" in done.out
+    causes = {
+        "1 cut.tif": "cut short",
+        "2 cut.png": "Could not read",
+        "3 cut.jpg": "truncated",
+        "4 text.tif": "not a TIFF",
+        "5 text.png": "not the image its name says",
+        "6 empty.tif": "is empty",
+        "7 complex.tif": "not real numbers",
+        "8 rotten.zarr": "Could not read",
+        "9.tif": "no such file",
+    }
+    for line, (name, cause) in zip(done.err.splitlines(), causes.items(), strict=True):
+        assert name in line
+        assert cause in line
+    assert names("out") == ["a.tif", "a.tif.histeq.json", "b.tif", "b.tif.histeq.json"]
+
+
+@posix
+def test_links_that_lead_nowhere_fail_alone(image, run):
+    Path("in/gone.tif").symlink_to("nowhere")
+    Path("in/loop.tif").symlink_to("loop.tif")
+    assert "2 written, 0 skipped, 2 failed" in run("enhance in -o out -m he").out
+
+
+@posix
+def test_a_name_too_long_for_its_recipe_fails_alone(image, run):
+    shutil.copy("in/a.tif", f"in/{'a' * 250}.tif")
+    done = run("enhance in -o out -m he")
+    assert "2 written, 0 skipped, 1 failed" in done.out
+    assert len(names("out")) == 4
+
+
+@posix
+@pytest.mark.parametrize("kind", formats.FORMATS)
+def test_a_full_disk_leaves_no_partial_file(image, dim, run_apart, kind):
+    tifffile.imwrite("in/a.tif", dim(1100, 1100))
+    scene = """
+        import resource, numpy, napari_histeq
+        napari_histeq.enhance(numpy.eye(9, dtype="u2"), "he")  # numba may write its cache
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+    """
+    done = run_apart(scene, f"enhance in -o out -m he --format {kind}")
+    ending = formats.FORMATS[kind][0]
+    assert done.status == 1
+    assert done.err.endswith(
+        f"Could not write out/a{ending}: {os.strerror(errno.EFBIG)}.\n"
+    )
+    assert names("out") == [f"b{ending}", f"b{ending}.histeq.json"]
+
+
+@posix
+@pytest.mark.parametrize(
+    ("name", "kind", "swallowed"),
+    [("SIGINT", "tiff", False), ("SIGTERM", "ome-zarr", False), ("SIGHUP", "tiff", True)],
+)
+def test_an_interruption_keeps_what_is_finished(
+    image, dim, run_apart, name, kind, swallowed
+):
+    tifffile.imwrite("in/b.tif", dim(6, 12, 13))
+    scene = f"""
+        import contextlib, signal
+        from napari_histeq.files import picture
+
+        signal.signal(signal.{name}, signal.SIG_DFL)  # the tests may run under nohup
+        picture.READ_LIMIT, pieces = 1, picture.Picture.pieces
+
+        def interrupted(self, unit):
+            for number, piece in enumerate(pieces(self, unit)):
+                if number == 3:
+                    with contextlib.suppress(*[KeyboardInterrupt] * {swallowed}):
+                        signal.raise_signal(signal.{name})
+                yield piece
+
+        picture.Picture.pieces = interrupted
+    """
+    done = run_apart(scene, f"enhance in -o out -m he --format {kind}")
+    ending = formats.FORMATS[kind][0]
+    assert (done.status, len(done.err.splitlines())) == (130, 1), done.err
+    assert names("out") == [f"a{ending}", f"a{ending}.histeq.json"]
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt, PermissionError])
+def test_a_folder_comes_back_if_its_successor_cannot_move_in(
+    monkeypatch, snapshot, failure
+):
+    Path("a.zarr").mkdir()
+    Path("a.zarr/0").write_text("old")
+    before, move = snapshot(), Path.replace
+
+    def failing(self, target):
+        if self == draft:
+            raise failure
+        return move(self, target)
+
+    monkeypatch.setattr(Path, "replace", failing)
+    with pytest.raises((failure, he.HistEqError)), replacing(Path("a.zarr")) as draft:
+        draft.mkdir()
+    assert snapshot() == before
+
+
+@posix
+def test_outputs_have_ordinary_permissions(image, run):
+    run("enhance in -o out -m he --format ome-zarr")
+    run("enhance in -o out -m he")
+    assert Path("out/a.ome.zarr").stat().st_mode == Path("in").stat().st_mode
+    assert Path("out/a.tif").stat().st_mode == Path("in/a.tif").stat().st_mode
