@@ -1,0 +1,143 @@
+"""What a release promises, and how the package hangs together.
+
+A public name or flag may be added here, but not changed or removed.
+"""
+
+import ast
+import inspect
+import re
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import napari_histeq as he
+from napari_histeq import cli
+
+PACKAGE = Path(he.__file__).parent
+TARGET = "target reference center width blend"
+#: Each method's class, whose name in lower case is the method's, and its parameters.
+METHODS = {
+    "CLAHE": "clip_limit tiles bins distribution width",
+    "CEBR": "min_region block borders",
+    "GLE": "window",
+    "MSRCR": "saturate sigmas",
+    "HE": "weighting",
+    "Stretch": "low high gamma",
+    "BBHE": "",
+    "DSIHE": "",
+    "MMBEBHE": "",
+    "RMSHE": "r",
+    "MWCVMHE": "k rho",
+    "MMLSEMHE": "k rho",
+    "BPHEME": "",
+    "Match": TARGET,
+    "Exact": f"{TARGET} beta ordering alpha1 alpha2 penalty diagonal",
+    "WAHE": "strength threshold",
+    "CVC": "window",
+    "LDR": "alpha",
+    "AGCWD": "alpha",
+    "AGC": "",
+    "C1DHE": "",
+    "HP1DHE": "gamut",
+    "HP2DHE": "gamut",
+    "TV3DHE": "",
+}
+OPTIONS = "value_range=None, rgb=None, color=None"
+ALL = f"{OPTIONS}, dtype=None, background=None, everywhere=False"
+SIGNATURES = {
+    he.enhance: f"image, method, *, axes=None, mask=None, {ALL}, **params",
+    he.fit: f"image, method, *, mask=None, {OPTIONS}, **params",
+    he.measure: "image, reference=None, *, mask=None, value_range=None, rgb=None",
+    he.compare: "image, methods=None, **options",
+    he.Recipe: f"method, *, axes=None, {ALL}, needs_mask=False, **params",
+    he.Recipe.apply: "self, image, *, mask=None",
+    he.Recipe.to_dict: "self",
+    he.Recipe.from_dict: "stored",
+    he.Recipe.save: "self, path",
+    he.Recipe.load: "path",
+}
+SHARED_FLAGS = (
+    "-m --method --axes --value-range --mask --background --everywhere --color --rgb "
+    "--no-rgb --overwrite"
+)
+FLAGS = {
+    "": "--version",
+    "enhance": f"{SHARED_FLAGS} -o --output --recipe -p --param --dtype --format "
+    "--skip-existing",
+    "compare": f"{SHARED_FLAGS} --csv",
+    "methods": "",
+}
+#: What each part may import of the others.
+BELOW = {
+    "core": set(),
+    "files": {"core"},
+    "live": {"core", "files"},
+    "widgets": {"core", "files", "live"},
+    "cli": {"core", "files"},
+}
+GUI = {"napari", "magicgui", "qtpy", "superqt", "pyqtgraph", "vispy"}
+BINDINGS = {"PyQt5", "PyQt6", "PySide2", "PySide6"}
+
+
+def test_public_names():
+    others = {"METHODS", "HistEqError", "Recipe", "compare", "enhance", "fit", "measure"}
+    assert sorted(he.__all__) == sorted({*METHODS, *others})
+    assert dict(he.METHODS) == {name.lower(): getattr(he, name) for name in METHODS}
+    assert issubclass(he.HistEqError, ValueError)
+
+
+@pytest.mark.parametrize("function", SIGNATURES, ids=lambda own: own.__qualname__)
+def test_signatures(function):
+    parameters = inspect.signature(function).parameters.values()
+    bare = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
+    assert str(bare) == f"({SIGNATURES[function]})"
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_method_parameters(name):
+    assert set(vars(getattr(he, name)())) == set(METHODS[name].split())
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_command_line_flags(command, capsys, monkeypatch):
+    monkeypatch.setenv("NO_COLOR", "1")
+    monkeypatch.setenv("COLUMNS", "400")
+    with pytest.raises(SystemExit):
+        cli.main([*command.split(), "--help"])
+    lines = re.findall(r"^  (-.*?)(?:  |$)", capsys.readouterr().out, re.MULTILINE)
+    flags = {own.split()[0] for line in lines for own in line.split(", ")}
+    assert flags == {"-h", "--help", *FLAGS[command].split()}
+
+
+def imports(part):
+    """Yield each file of a part with each dotted name that it imports, split."""
+    for path in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]:
+        package = ".".join(path.relative_to(PACKAGE.parent).parent.parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((path.name, own.name.split(".")) for own in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = resolve_name("." * node.level + (node.module or ""), package)
+                yield from ((path.name, [*base.split("."), own.name]) for own in node.names)
+
+
+@pytest.mark.parametrize("part", BELOW)
+def test_imports_point_one_way(part):
+    above = BELOW.keys() - BELOW[part] - {part}
+    banned = BINDINGS if part == "widgets" else BINDINGS | GUI
+    found = list(imports(part))
+    assert found
+    assert not [
+        (file, name)
+        for file, name in found
+        if name[0] in banned or (name[0] == PACKAGE.name and above & set(name[1:2]))
+    ]
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = "import sys, napari_histeq; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {*GUI, *BINDINGS, "dask", "numba", "pandas"} & set(loaded)
