@@ -25,7 +25,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import napari_histeq as he
-from napari_histeq.core import source
+from napari_histeq.core import comparison, source
 
 
 class Store:
@@ -93,6 +93,9 @@ def cases(draw, name):
         "background": draw(st.sampled_from([None, 10])),
         "everywhere": name not in SPATIAL and draw(st.booleans()),
     }
+    for key, knob in comparison.knobs(he.METHODS[name]()).items():
+        if key != "beta":  # its limit depends on the shape
+            options[key] = draw(st.sampled_from([knob.default, *knob.sweep]))
     return image, draw(chunkings(stored)), options
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from core.pictures import (
-    CURVES,
     NOT_SPATIAL,
     RGB_ONLY,
     SPATIAL,
@@ -40,17 +39,15 @@ def test_pixels_outside_the_mask_neither_count_nor_change(name, value_range):
         assert (results[0] != image).any()
 
 
-@pytest.mark.parametrize("name", [*CURVES, *RGB_ONLY, "exact", "gle"])
+# The others lay tiles, blocks or whole windows by the image's borders.
+@pytest.mark.parametrize(
+    "name", sorted(he.METHODS.keys() - {"clahe", "cebr", "msrcr", "cvc"})
+)
 def test_a_rectangular_mask_is_a_crop(name):
     box, mask = np.s_[10:50, 20:65], np.zeros(gray().shape, bool)
     mask[box] = True
-    # cvc alone differs: it keeps the pairs of a window that the mask cuts.
     image = picture(name)
-    allowed = 6 if name == "cvc" else 0
-    assert (
-        gap(he.enhance(image, name, mask=mask)[box], he.enhance(image[box], name)).max()
-        <= allowed
-    )
+    assert_same(he.enhance(image, name, mask=mask)[box], he.enhance(image[box], name))
 
 
 @every_method

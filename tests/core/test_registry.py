@@ -129,3 +129,15 @@ def test_a_picture_looks_the_same_at_every_depth(name):
 def test_deep_data_is_not_cut_to_8_bits(name):
     image = picture(name) * np.uint16(256) + noise(picture(name).shape)
     assert len(np.unique(he.enhance(image, name))) > 1000
+
+
+@every_method
+def test_a_colour_picture_looks_the_same_at_every_depth(name):
+    image = skimage.data.astronaut()[::2, ::2]
+    shallow, deep = (
+        255 * he.enhance(one, name, dtype="float32")
+        for one in (image, image * np.uint16(257))
+    )
+    # On average only: the luminance rule jumps at the edge of the gamut. clahe rises
+    # within a bin by up to 4 levels, as above, and by half of that on average.
+    assert gap(shallow, deep).mean() <= (2 if name == "clahe" else 1)
