@@ -11,6 +11,7 @@ def _main(names: list[str]) -> None:
     if len(names) > 1 or {"-h", "--help"} & set(names):
         sys.exit("Usage: python -m napari_histeq [FILE]")
     import napari
+    from qtpy.QtCore import QTimer
 
     from .files import formats
     from .widgets.viewer.opening import add_picture
@@ -26,6 +27,7 @@ def _main(names: list[str]) -> None:
         else:
             viewer.open_sample("napari-histeq", "stack")
         viewer.window.add_plugin_dock_widget("napari-histeq", "Workbench")
+        QTimer.singleShot(300, viewer.reset_view)  # once the dock has taken its room
         napari.run()
 
 

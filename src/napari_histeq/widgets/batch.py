@@ -49,18 +49,20 @@ class BatchDock(Dock):
         self.log = QPlainTextEdit(readOnly=True, placeholderText="Results are listed here.")
 
         tooltip = "An enhanced layer, or a recipe that was saved."
-        self.add_row("Recipe", Picker("recipe", [], None, tooltip, "Tune or load one"))
-        self.add(
+        self.page.add_row("Recipe", Picker("recipe", [], None, tooltip, "Tune or load one"))
+        self.page.add(
             button("Load recipe…", "Read a saved recipe.", self.load_recipe), self.summary
         )
         tooltip = "The recipe's range suits files of equal exposure."
-        self._range_row = self.add_row("Range", Picker("own_range", [], False, tooltip))
+        self._range_row = self.page.add_row(
+            "Range", Picker("own_range", [], False, tooltip)
+        )
         tooltip = "A Labels layer, used for every file."
-        self._mask_row = self.add_row(
+        self._mask_row = self.page.add_row(
             "Mask", Picker("mask", [], None, tooltip, "Choose one")
         )
-        self.add(QLabel("Inputs"), self.listing)
-        self.add(
+        self.page.add(QLabel("Inputs"), self.listing)
+        self.page.add(
             side_by_side(
                 button("Add files…", "Choose image files.", self.add_files),
                 button(
@@ -70,13 +72,19 @@ class BatchDock(Dock):
             )
         )
         tooltip = "Outputs keep their input's name, and get the recipe beside them."
-        self.add(button("Output folder…", tooltip, self.choose_folder), self.folder_note)
+        self.page.add(
+            button("Output folder…", tooltip, self.choose_folder), self.folder_note
+        )
         kinds = [Option(_FORMAT_NAMES[kind], kind) for kind in formats.FORMATS]
         kinds.insert(0, Option("As each input", None, "A JPEG becomes a PNG."))
-        self.add_row("Format", Picker("format", kinds, None, "The outputs' file format."))
+        self.page.add_row(
+            "Format", Picker("format", kinds, None, "The outputs' file format.")
+        )
         tooltip = "What to do where an output exists already."
-        self.add_row("Existing outputs", Picker("existing", _EXISTING, "refuse", tooltip))
-        self.add(self.log, stretch=1)
+        self.page.add_row(
+            "Existing outputs", Picker("existing", _EXISTING, "refuse", tooltip)
+        )
+        self.page.add(self.log, stretch=1)
 
         self.background_work = Background(self.native)
         self.busy = BusySign(self.background_work, "Enhancing")

@@ -6,8 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QApplication, QMenu, QSizePolicy, QTabWidget
+from qtpy.QtWidgets import QApplication, QMenu, QTabWidget
 
 from ..core import comparison
 from ..core.errors import HistEqError
@@ -25,6 +24,7 @@ from .panels.questions import Methods, Suggest, Sweep, Work
 from .parts import dialogs
 from .parts.background import Background, BusySign
 from .parts.layout import Dock, Note, button, side_by_side
+from .parts.pause import Pause
 from .viewer import geometry, origins
 from .viewer.grid import Grid
 
@@ -37,7 +37,7 @@ class CompareDock(Dock):
     """Whichever tab is open asks the question; the gallery and the table answer."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, width=410)
+        super().__init__(napari_viewer, width=440)
         self.picker = ImagePicker(self.viewer, lambda: None)
         self.setting = OptionsForm(self.viewer, one_plane=True)
         self.tabs, self.gallery, self.status = QTabWidget(), Gallery(), Note()
@@ -46,10 +46,10 @@ class CompareDock(Dock):
             self.tabs.addTab(question, type(question).__name__)
             self.tabs.setTabToolTip(self.tabs.count() - 1, question.__doc__)
             question.edited.connect(self._schedule)
-        self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
-        self.add_row("Image", self.picker)
-        self.add(self.setting, self.tabs)
-        self.add(self.gallery, stretch=1)
+        self.tabs.setCornerWidget(self.methods.shortcuts)
+        self.page.add_row("Image", self.picker)
+        self.page.add(self.setting, self.tabs)
+        self.page.add(self.gallery, stretch=1)
 
         self.background_work = Background(self.native)
         self.busy = BusySign(self.background_work, "Comparing")
@@ -71,8 +71,9 @@ class CompareDock(Dock):
         self.grid: Grid | None = None
         self._bench: Bench | None = None
         self._costs: list[float] = []
-        self.timer = QTimer(self.native, singleShot=True, interval=_PAUSE_MS)
+        self._pause = Pause(self.native, _PAUSE_MS, self._start)
         self._connect()
+        self._on_tab()
         self._on_source()
 
     def reset_choices(self, *_: object) -> None:
@@ -123,8 +124,7 @@ class CompareDock(Dock):
             self.status.say(f"Saved {path.name}.")
 
     def _connect(self) -> None:
-        self.timer.timeout.connect(self._start)
-        self.tabs.currentChanged.connect(self._schedule)
+        self.tabs.currentChanged.connect(self._on_tab)
         self.picker.changed.connect(self._on_source)
         self.setting.edited.connect(self._schedule)
         self.setting.drifted.connect(self._on_view)
@@ -146,6 +146,12 @@ class CompareDock(Dock):
         self.gallery.begin(source is not None and source.rgb)
         self._schedule()
 
+    def _on_tab(self, *_: object) -> None:
+        question = self.tabs.currentWidget()
+        self.methods.shortcuts.setVisible(question is self.methods)
+        self.tabs.setFixedHeight(question.sizeHint().height() + 32)
+        self._schedule()
+
     def _on_view(self, *_: object) -> None:
         try:
             unchanged = self.picker.value is None or self._new_bench() == self._bench
@@ -157,7 +163,7 @@ class CompareDock(Dock):
     def _schedule(self, *_: object) -> None:
         self.background_work.runner.cancel()
         self.save_button.setEnabled(False)
-        self.timer.start()
+        self._pause.start()
 
     def _new_bench(self) -> Bench:
         source, dims = self.picker.value, self.viewer.dims

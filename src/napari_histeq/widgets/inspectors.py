@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from qtpy.QtCore import QObject, QTimer
+from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QWidget
 
 from ..core.on_demand import Enhancement, View
@@ -13,6 +13,7 @@ from .panels.histograms import HistogramPanel
 from .panels.metrics import MetricsPanel
 from .parts.background import Background
 from .parts.layout import Dock, Note
+from .parts.pause import Pause
 from .viewer import geometry, origins
 from .viewer.origins import ORIGINS, Origin
 
@@ -34,8 +35,7 @@ class Inspector(QObject):
         super().__init__(panel)
         self._viewer, self.panel, self._look, self._stale = viewer, panel, look, stale
         self.background = Background(panel)
-        self.timer = QTimer(self, singleShot=True, interval=pause_ms)
-        self.timer.timeout.connect(self._submit)
+        self._pause = Pause(self, pause_ms, self._submit)
         self.layer: Any = None
         self._wanted: tuple[Enhancement, View] | None = None
         for name in geometry.VIEW_EVENTS:
@@ -53,7 +53,7 @@ class Inspector(QObject):
         if self.origin:
             self.origin.changed.disconnect(self._on_change)
         self.layer, self._wanted = layer, None
-        self.timer.stop()
+        self._pause.stop()
         self.background.runner.cancel()
         self.panel.display(None)
         if self.origin:
@@ -78,8 +78,8 @@ class Inspector(QObject):
         # A live layer's widget does the heavy work, where it can be seen and cancelled.
         waits = origin.live and enhancement.ready(view) is None
         self._wanted = None if waits else (enhancement, view)
-        if self._stale or not self.timer.isActive():
-            self.timer.start()
+        if self._stale or not self._pause.isActive():
+            self._pause.start()
 
     def _submit(self) -> None:
         if wanted := self._wanted:
@@ -110,7 +110,7 @@ class _InspectorDock(Dock):
     def __init__(self, viewer: Any, make: Callable[[Any], Inspector]) -> None:
         super().__init__(viewer)
         self.title, self.inspector = Note(), make(viewer)
-        self.add(self.title, self.inspector.panel)
+        self.page.add(self.title, self.inspector.panel)
         viewer.layers.selection.events.changed.connect(self.reset_choices)
         for name in ("inserted", "removed", "renamed"):
             viewer.layers.events.emitters[name].connect(self.reset_choices)
@@ -144,4 +144,4 @@ class MetricsDock(_InspectorDock):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, metrics_inspector)
-        self.add_stretch()
+        self.page.add_stretch()

@@ -40,18 +40,18 @@ class Workbench(Dock):
         self.form = MethodForm(self.viewer, self._only)
         self.setting = OptionsForm(self.viewer)
         self.found, self.status = Note(), Note()
-        self.add_row("Image", self.picker)
-        self.add(self.form, self.found, self.setting)
+        self.page.add_row("Image", self.picker)
+        self.page.add(self.form, self.found, self.setting)
         self.inspectors = []
         if self._only:
-            self.add_stretch()
+            self.page.add_stretch()
         else:
             self.inspectors = [
                 histogram_inspector(self.viewer),
                 metrics_inspector(self.viewer),
             ]
-            self.add(self.inspectors[0].panel, stretch=1)
-            self.add(self.inspectors[1].panel)
+            self.page.add(self.inspectors[0].panel, stretch=1)
+            self.page.add(self.inspectors[1].panel)
 
         self.busy = BusySign(self.background_work)
         self.before_after = BeforeAfter(self.viewer, preview)

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QSlider, QWidget
 
 from ..parts.layout import button
+from ..parts.pause import Pause
 from ..viewer.preview import Preview
 from ..viewer.split import SplitView
 
@@ -29,8 +30,7 @@ class BeforeAfter(QWidget):
             layout.addWidget(part, part is self.divider)
         self.view: SplitView | None = None
         self._held: tuple[Any, float, Any, bool] | None = None
-        self._later = QTimer(self, singleShot=True, interval=0)
-        self._later.timeout.connect(lambda: self.split.setChecked(False))
+        self._later = Pause(self, 0, lambda: self.split.setChecked(False))
         self.hold.pressed.connect(self._press)
         self.hold.released.connect(self._release)
         self.split.toggled.connect(self._toggle)

@@ -3,24 +3,26 @@
 import math
 from typing import Any
 
-from qtpy.QtCore import QSize, Qt, Signal
-from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
+from qtpy.QtCore import QRect, QSize, Qt, Signal
+from qtpy.QtGui import QIcon, QPixmap
 from qtpy.QtWidgets import (
     QAbstractItemView,
     QHeaderView,
     QListWidget,
     QListWidgetItem,
+    QSizePolicy,
     QSplitter,
     QTableWidget,
     QTableWidgetItem,
 )
 
 from ...core import metrics
-from ...live.cards import Card
+from ...live.cards import THUMBNAIL_SIDE, Card
 from .figure import fitted
 from .metrics import digits
 
-_ICON = QSize(116, 96)
+#: Thumbnails fill the width in as many columns as leave each at least this wide.
+_LEAST_WIDTH = 125
 _CARD = Qt.ItemDataRole.UserRole
 #: The columns that most choices rest on come first.
 _LEADING = ("contrast", "ambe", "psnr", "ssim")
@@ -34,11 +36,9 @@ class Gallery(QSplitter):
     def __init__(self) -> None:
         super().__init__(Qt.Orientation.Vertical)
         self.cards: list[Card] = []
-        self.thumbnails = QListWidget(wordWrap=True, iconSize=_ICON)
-        self.thumbnails.setViewMode(QListWidget.ViewMode.IconMode)
-        self.thumbnails.setMovement(QListWidget.Movement.Static)
-        self.thumbnails.setResizeMode(QListWidget.ResizeMode.Adjust)
-        self.thumbnails.setMinimumHeight(_ICON.height() + 40)
+        self.thumbnails = _Thumbnails()
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
+        self.setMinimumHeight(220)
         self.table = QTableWidget(minimumHeight=70)
         self.table.verticalHeader().hide()
         self.table.verticalHeader().setDefaultSectionSize(20)
@@ -52,7 +52,7 @@ class Gallery(QSplitter):
             self.addWidget(part)
             self.setStretchFactor(self.count() - 1, stretch)
             part.itemClicked.connect(self._clicked)
-        self.setSizes([290, 150])
+        self.setSizes([270, 150])
         self.keys: list[str] = []
 
     def begin(self, rgb: bool) -> None:
@@ -77,16 +77,19 @@ class Gallery(QSplitter):
     def add(self, card: Card) -> None:
         """Show one more result."""
         self.cards.append(card)
-        item = QListWidgetItem(_icon(card), card.label)
+        item = QListWidgetItem(
+            _icon(card), card.label + " cannot run" * (card.thumbnail is None)
+        )
         item.setData(_CARD, len(self.cards) - 1)
-        lines = self.thumbnails.fontMetrics().height() * (2 if " " in card.label else 1)
-        item.setSizeHint(_ICON + QSize(6, lines + 8))
         if trial := card.trial:
             use = trial.recipe.method._about.use
             item.setToolTip(trial.error or f"{use}\nClick to tune it in the Workbench.")
             values = [trial.measures.get(key, math.nan) for key in self.keys]
             self._add_row(card, [*values, round(1000 * trial.seconds, 1)])
+        elif card.thumbnail is not None:
+            self.thumbnails.aspect = card.thumbnail.shape[0] / card.thumbnail.shape[1]
         self.thumbnails.addItem(item)
+        self.thumbnails.arrange()
 
     def _add_row(self, card: Card, values: list[float]) -> None:
         self.table.setSortingEnabled(False)
@@ -103,6 +106,31 @@ class Gallery(QSplitter):
         self.picked.emit(self.cards[item.data(_CARD)])
 
 
+class _Thumbnails(QListWidget):
+    def __init__(self) -> None:
+        super().__init__(wordWrap=True, minimumHeight=120)
+        self.setViewMode(QListWidget.ViewMode.IconMode)
+        self.setMovement(QListWidget.Movement.Static)
+        self.setResizeMode(QListWidget.ResizeMode.Adjust)
+        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
+        self.setVerticalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        self.aspect = 1.0
+
+    def arrange(self) -> None:
+        room, text = self.viewport().width() - 4, self.fontMetrics()
+        width = room // max(room // _LEAST_WIDTH, 1)
+        height = round((width - 6) * min(max(self.aspect, 0.3), 0.9))
+        self.setIconSize(QSize(width - 6, height))
+        items = [self.item(row) for row in range(self.count())]
+        wraps = any(text.horizontalAdvance(item.text()) > width - 8 for item in items)
+        for item in items:
+            item.setSizeHint(QSize(width, height + text.height() * (1 + wraps) + 6))
+
+    def resizeEvent(self, event: Any) -> None:
+        self.arrange()
+        super().resizeEvent(event)
+
+
 class _Number(QTableWidgetItem):
     def __init__(self, value: float) -> None:
         super().__init__(digits(value))
@@ -114,17 +142,10 @@ class _Number(QTableWidgetItem):
 
 
 def _icon(card: Card) -> QIcon:
-    pixmap = QPixmap(2 * _ICON)  # sharp on dense screens too
-    pixmap.fill(QColor(0, 0, 0, 0))
-    with QPainter(pixmap) as painter:
-        if card.thumbnail is None:
-            font = painter.font()
-            font.setPixelSize(26)
-            painter.setFont(font)
-            painter.setPen(QColor("gray"))
-            painter.drawText(pixmap.rect(), Qt.AlignmentFlag.AlignCenter, "cannot run")
-        else:
-            painter.drawImage(*fitted(card.thumbnail, pixmap.rect()))
+    if card.thumbnail is None:
+        return QIcon()
+    side = QRect(0, 0, THUMBNAIL_SIDE, THUMBNAIL_SIDE)
+    pixmap = QPixmap.fromImage(fitted(card.thumbnail, side)[1])
     icon = QIcon(pixmap)
     icon.addPixmap(pixmap, QIcon.Mode.Selected)  # untinted
     return icon

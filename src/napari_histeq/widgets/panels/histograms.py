@@ -112,7 +112,7 @@ class HistogramPanel(QWidget):
         drag = " (drag the dots)" * (shown.handles is not None)
         entries = [
             ("▇", _INPUT, "input", True),
-            ("━", ACCENT if gray else CHANNEL_COLOURS[1], "output", True),
+            ("━", ACCENT if gray else self.plot.ink, "output", True),
             ("╱", WARNING if gray else self.plot.ink, "curve", shown.curves),
             ("┊", _THRESHOLD, "thresholds", shown.thresholds),
             ("●", _TARGET, f"target{drag}", shown.target is not None),

@@ -43,21 +43,26 @@ class OptionsForm(Column):
         super().__init__()
         self._viewer, self._one_plane = viewer, one_plane
         self._source: Any = None
+        self._dtype: Any = None
         self._links, self._watched = Links(), Watched(viewer, self._on_drift)
         self.note = Note()
-        title = "Mask and colour" if one_plane else "Mask, colour and output type"
+        title = "Range, mask and colour" if one_plane else "Mask, colour and output type"
         self.fold = Fold(title)
         self._rows: dict[str, Any] = {}
+        folded = self.fold.content
 
         scope = Picker("scope", [], "plane", "Which pixels share statistics.")
         axes = Ticks("axes", "The ticked axes share statistics; the others stay apart.")
         tooltip = "The values that are enhanced, and that the result fills."
         self._add(self, "Scope", scope)
         self._add(self, "Axes", axes)
-        self._add(self, "Range", Picker("value_range", _RANGES, LIMITS, tooltip))
+        self._add(
+            folded if one_plane else self,
+            "Range",
+            Picker("value_range", _RANGES, LIMITS, tooltip),
+        )
         self.add(self.note, self.fold)
 
-        folded = self.fold.content
         tooltip = (
             "A Labels or Shapes layer. Only pixels inside count, and only they change."
         )
@@ -88,6 +93,11 @@ class OptionsForm(Column):
         self._source = layer
         if layer is not None:
             self._links.add(layer, ("contrast_limits", "axis_labels"), self._on_drift)
+            if layer.dtype != self._dtype:  # numbers in the old layer's units mean nothing
+                self.background.value = None
+                if isinstance(self.value_range.value, tuple):
+                    self.set_range(LIMITS)
+            self._dtype = layer.dtype
             self.background.propose(_plain(layer.contrast_limits[0]))
         self.note.say("")
         self.refresh()
@@ -190,7 +200,8 @@ class OptionsForm(Column):
         elif exposure.padding and self.background.value is None:
             text += f" {_percent(exposure.padding[1])} are {value:g}, perhaps background."
             fix = "Ignore them", lambda: self._ignore(value)
-        self.note.say(text, warning=bool(fix and exposure.crowded), link=fix)
+        quiet = self._one_plane and not fix  # a gallery needs the room
+        self.note.say("" if quiet else text, bool(fix and exposure.crowded), fix)
 
     def _ignore(self, value: float) -> None:
         with self.edited.blocked():

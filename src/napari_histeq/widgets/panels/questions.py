@@ -20,14 +20,14 @@ from ...core.methods import METHODS, applicable
 from ...core.methods.base import Method
 from ...live.cards import Bench, Card
 from ..parts.controls import Option, Picker
-from ..parts.layout import ACCENT, WARNING, Note, button, side_by_side
+from ..parts.layout import ACCENT, WARNING, button, side_by_side
 from ..parts.plot import Plot
 from .method_form import NEEDS_RGB
 
 #: Yields cards, and perhaps the costs over k.
 Work = Callable[[Bench], Iterable[Card | list[float]]]
 _A_FEW = ("clahe", "he", "stretch", "mwcvmhe", "agcwd")
-_COLUMNS = 4
+_COLUMNS = 5
 _COST = "cost"
 
 
@@ -59,6 +59,9 @@ class Methods(Question):
         grid = QGridLayout(self)
         grid.setContentsMargins(4, 4, 4, 2)
         grid.setSpacing(1)
+        self.setStyleSheet(
+            "QCheckBox { spacing: 2px } QCheckBox::indicator { width: 13px; height: 13px }"
+        )
         self.boxes = {name: QCheckBox(name, checked=name in _A_FEW) for name in METHODS}
         for index, box in enumerate(self.boxes.values()):
             grid.addWidget(box, *divmod(index, _COLUMNS))
@@ -66,7 +69,8 @@ class Methods(Question):
         self.every = button("All", "Tick every method.", lambda: self.tick(METHODS))
         few = button("A few", "Tick one of each main kind.", lambda: self.tick(_A_FEW))
         none = button("None", "Untick all.", lambda: self.tick(()))
-        grid.addWidget(side_by_side(self.every, few, none), grid.rowCount(), 0, 1, _COLUMNS)
+        self.shortcuts = side_by_side(self.every, few, none)
+        self.shortcuts.setStyleSheet("QPushButton { padding: 1px 8px; min-height: 14px }")
 
     def tick(self, names: Iterable[str]) -> None:
         """Tick these methods, and no others."""
@@ -100,10 +104,14 @@ class Sweep(Question):
             "parameter", swept, ("clahe", "clip_limit"), "What is varied."
         )
         self.plotted = Picker("metric", [], "contrast", "What is plotted against it.")
-        self.plot, self.note = Plot(viewer, 100, left_axis=True), Note()
+        self.plot, self.note = (
+            Plot(viewer, 110, left_axis=True),
+            pg.TextItem(anchor=(0.5, 1.2), color=WARNING),
+        )
         self.line, self.points = pg.PlotCurveItem(), pg.ScatterPlotItem(pen=None)
         self.plot.box.addItem(self.line)
         self.plot.box.addItem(self.points)
+        self.plot.box.addItem(self.note, ignoreBounds=True)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 4, 4, 2)
         layout.setSpacing(2)
@@ -112,7 +120,6 @@ class Sweep(Question):
         row.layout().setStretch(1, 1)
         row.layout().setStretch(3, 1)
         layout.addWidget(self.plot)
-        layout.addWidget(self.note)
         self._rgb = False
         self._results: tuple[Sequence[Card], list[float]] = [], []
         self.parameter.changed.connect(self._on_parameter)
@@ -176,7 +183,10 @@ class Sweep(Question):
         )
         self.plot.bottom.setTicks([list(enumerate(labels))])
         self.plot.box.autoRange(padding=0.1)
-        self.note.say("" if least is None else f"The cost is least at k = {least + 1}.")
+        self.note.setVisible(least is not None)
+        if least is not None:
+            self.note.setText(f"least at k = {least + 1}")
+            self.note.setPos(least, costs[least])
 
 
 class Suggest(Question):
@@ -186,10 +196,7 @@ class Suggest(Question):
         super().__init__()
         self.shift = self._limit(2, 100, " % of the range", "How far the mean may move.")
         self.psnr = self._limit(25, 100, " dB", "Lower allows a stronger change.")
-        intro = Note()
-        intro.say(
-            "Searches the methods and their parameters for the most local contrast within:"
-        )
+        intro = QLabel("Finds the settings with the most local contrast, within:")
         layout = QFormLayout(self)
         layout.setContentsMargins(4, 4, 4, 2)
         layout.addRow(intro)

@@ -30,6 +30,9 @@ class Control(ValuedContainerWidget):
                 part.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
                 part.installEventFilter(_WheelGuard(part))
 
+    def __bool__(self) -> bool:
+        return True  # a magicgui container counts as false while it is empty
+
     def get_value(self) -> Any:
         return self._value
 

@@ -17,7 +17,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-_LABEL_WIDTH = 72
+_LABEL_WIDTH = 80
 #: Readable on napari's dark and light backgrounds alike.
 ACCENT, WARNING = "#3d95e0", "#e0673a"
 
@@ -29,19 +29,17 @@ class Column(Container):
         super().__init__(layout=layout, labels=False)
         self.margins = (0, 0, 0, 0)
         self.native.layout().setSpacing(3)
-        #: The layout that parts go into.
-        self._body = self.native.layout()
 
     def add(self, *parts: Widget | QWidget, stretch: int = 0) -> None:
         """Add magicgui and Qt widgets at the end."""
         for part in parts:
             if isinstance(part, Widget):
                 self.append(part)
-            self._body.addWidget(getattr(part, "native", part), stretch)
+            self.native.layout().addWidget(getattr(part, "native", part), stretch)
 
     def add_stretch(self) -> None:
         """Let empty space take up the spare height."""
-        self._body.addStretch(1)
+        self.native.layout().addStretch(1)
 
     def add_row(self, label: str, control: Widget) -> Widget:
         """Add a control behind a label, and return the row."""
@@ -130,7 +128,7 @@ class Note(QLabel):
 
 
 class Dock(Column):
-    """Scrolls above a fixed `footer`, and sleeps while it is closed.
+    """A `page` that scrolls above a fixed `footer`. It sleeps while it is closed.
 
     napari sends a closed dock no close event: it only hides it, or takes it out.
     """
@@ -139,11 +137,9 @@ class Dock(Column):
         super().__init__()
         self.viewer, self.awake = viewer, True
         self.margins = (6, 4, 6, 4)
-        page, area = QWidget(), _Area(width)
-        self._body = QVBoxLayout(page)
-        self._body.setContentsMargins(0, 0, 0, 0)
-        self._body.setSpacing(3)
-        area.setWidget(page)
+        self.page, area = Column(), _Area(width)
+        self.append(self.page)
+        area.setWidget(self.page.native)
         self.footer = QVBoxLayout()
         self.footer.setSpacing(3)
         self.native.layout().addWidget(area, 1)
@@ -186,8 +182,14 @@ class _Area(QScrollArea):
         super().__init__(widgetResizable=True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        self.setMinimumWidth(width - 20)
         self._width = width
+
+    def minimumSizeHint(self) -> QSize:
+        """Leave the page its width, so that it never scrolls sideways."""
+        bar = self.verticalScrollBar().sizeHint().width()
+        return QSize(
+            max(self.widget().minimumSizeHint().width() + bar, self._width - 20), 80
+        )
 
     def sizeHint(self) -> QSize:
         return QSize(self._width, self.widget().sizeHint().height())

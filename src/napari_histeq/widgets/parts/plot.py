@@ -21,6 +21,7 @@ class Plot(pg.GraphicsView):
         self._viewer, self._height = viewer, height
         self.box = pg.ViewBox(enableMenu=False, enableMouse=False, defaultPadding=0.03)
         self.bottom = pg.AxisItem("bottom", linkView=self.box, maxTickLength=3)
+        self.bottom.setHeight(self.fontMetrics().height() + 8)
         self._axes = [self.bottom]
         grid = pg.GraphicsLayout()
         grid.setContentsMargins(4, 2, 8, 0)

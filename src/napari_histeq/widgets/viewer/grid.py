@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from qtpy.QtWidgets import QWidget
 
 from ...live.request import Request
@@ -45,8 +46,9 @@ class Grid:
             preview.shown.connect(self._arrange)
             self._previews[label] = preview, background
         self.update(requests)
-        columns = math.ceil(math.sqrt(len(requests) + 1))
-        shape = math.ceil((len(requests) + 1) / columns), columns
+        *_, down, across = geometry.layout(source, viewer.dims).order
+        size = np.ptp(source.extent.world, axis=0) + source.extent.step
+        shape = _shape(len(requests) + 1, size[down], size[across])
         self._arrange()
         self._grid.update({"shape": shape, "stride": 1, "enabled": True})
         viewer.reset_view()
@@ -88,6 +90,12 @@ class Grid:
             for cell, layer in enumerate(self.layers):
                 if (at := layers.index(layer)) != cell:
                     layers.move(at, cell)
+
+
+def _shape(cells: int, height: float, width: float) -> tuple[int, int]:
+    """Return the rows and columns that show an image largest on a typical canvas."""
+    shapes = [(math.ceil(cells / columns), columns) for columns in range(1, cells + 1)]
+    return min(shapes, key=lambda own: max(1.2 * own[0] * height, own[1] * width))
 
 
 def _state(model: Any, *names: str) -> dict[str, Any]:

@@ -97,6 +97,8 @@ class Preview:
     def release(self) -> Any:
         """Leave the layer to the user, and return it."""
         layer, overlay = self.layer, self._overlay
+        if self.source is None:
+            return None
         self._background.runner.cancel()
         self.source = self._overlay = self._wanted = self._good = self._shown = None
         if overlay:
