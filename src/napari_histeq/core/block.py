@@ -3,7 +3,7 @@
 import itertools
 import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from .jit import Array, frozen
 from .regions import Region, Shape, corner, cut, extent, grow, relative, whole
-from .threads import THREADS
+from .threads import THREADS, spread
 
 #: Pixels are worked on in strips of this many, so that temporaries stay in the cache.
 STRIP = 1 << 18
@@ -141,3 +141,15 @@ def mask_rows(mask: Array | None, width: int) -> Array:
     No mask becomes a single row that is all inside, so one signature serves both.
     """
     return frozen(np.ones(width, bool) if mask is None else mask, -1, width)
+
+
+def in_strips(work: Callable[..., object], *arrays: Array) -> None:
+    """Call `work` on matching strips of the arrays' first axis, on all threads.
+
+    A NumPy formula that is run this way keeps its temporaries in the cache.
+    """
+    length = len(arrays[0])
+    rows = max(STRIP * length // max(array.size for array in arrays), 1)
+    spread(
+        lambda at: work(*(own[at : at + rows] for own in arrays)), range(0, length, rows)
+    )

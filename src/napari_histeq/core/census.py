@@ -102,10 +102,11 @@ def _witnesses(block: Block) -> tuple[Any, ...]:
     if not len(pixels):
         return ()
     pixels = pixels.reshape(len(pixels), -1)
-    other = pixels[0]
+    other, channels = pixels[0], pixels.shape[1]
     for sample in (pixels[:: 1 + len(pixels) // 64], pixels):  # a glance often does
-        differs = (sample != other).ravel()
-        if differs[at := differs.argmax()]:
-            other = sample[at // sample.shape[1]]
+        flat = sample.ravel()
+        changes = flat[channels:] != flat[:-channels]
+        if changes.any():
+            other = sample[1 + changes.argmax() // channels]
             break
     return _distinct(tuple(pixels[0].tolist()), tuple(other.tolist()))

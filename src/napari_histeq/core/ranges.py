@@ -71,7 +71,7 @@ class Percentiles(Survey[Array]):
         return np.zeros((len(self._prefixes), 1 << 16), np.int64)
 
     def add(self, total: Array, block: Block) -> Array:
-        keys = _sortable(block.pixels().astype(self.dtype, copy=False).ravel())
+        keys = sortable(block.pixels().astype(self.dtype, copy=False).ravel())
         shift = 16 * (self.passes - self.done - 1)
         for counts, prefix in zip(total, self._prefixes, strict=True):
             own = keys[keys >> (shift + 16) == prefix] if self.done else keys
@@ -143,7 +143,7 @@ def find_range(
     return found
 
 
-def _sortable(values: Array) -> Array:
+def sortable(values: Array) -> Array:
     """Return unsigned integers that are ordered as `values` are."""
     bits = values.view(f"u{values.itemsize}")
     sign = bits.dtype.type(1 << (8 * values.itemsize - 1))

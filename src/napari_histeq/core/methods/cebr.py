@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from ..block import Block, planes
-from ..counting import histogram, look_up
-from ..jit import Array
-from ..threads import spread
+from ..block import Block, in_strips, planes
+from ..counting import look_up
+from ..jit import Array, frozen, kernel
+from ..threads import checkpoint, spread
 from ..windows import WindowMeans
 from .base import About, Analysis, Fit, Frame, Rendered, SpatialMethod, mean_level, method
 from .parameters import Choice, Number
@@ -71,17 +72,20 @@ class CEBR(SpatialMethod):
     def _fit(self, gathered: tuple[Block, Array], frame: Frame) -> Fit:
         group, labels = gathered
         join = _feather if self.borders == "feather" else _average
-        result = group.values.copy()
+        result = np.empty(group.shape, np.float32)
         for (plane, inside), own, out in zip(
             group.planes(), planes(labels), planes(result), strict=True
         ):
-            levels = np.rint(plane).astype(np.uint16)
-            regions = [own == label for label in range(1, int(own.max()) + 1)]
-            curves = [_curve(histogram(levels[r], frame.top)) for r in regions]
-            if len(regions) == 1:
+            levels = np.empty(plane.shape, np.uint16)
+            counts = np.zeros((int(own.max()) + 1, frame.top + 1), np.int64)
+            _count_by_region(frozen(plane), frozen(own), levels.ravel(), counts)
+            curves = [_curve(region) for region in counts[1:]]
+            if len(curves) > 1:
+                join(levels, inside, own, curves, out)
+            elif curves:
                 look_up(levels, curves[0], out)
-            elif regions:
-                out[...] = join(levels, inside, regions, curves, frame.top)
+            else:
+                out[...] = plane
         return Fit(Rendered(result, frame.shape), {"regions": labels})
 
 
@@ -100,52 +104,88 @@ def _curve(counts: Array) -> Array:
 
 
 def _average(
-    levels: Array,
-    inside: Array | None,
-    regions: list[Array],
-    curves: list[Array],
-    top: int,
-) -> Array:
+    levels: Array, inside: Array | None, labels: Array, curves: list[Array], out: Array
+) -> None:
     """Apply each region's curve, halfway only where a 5×5 window holds two regions."""
-    out = levels.astype(np.float32)
-    mean = WindowMeans(out, None, _SEAM_RADIUS)
+    out[...] = levels
+    mean = WindowMeans(levels.shape, None, _SEAM_RADIUS)
     nearby = np.zeros(levels.shape, np.uint8)
-    for region, curve in zip(regions, curves, strict=True):
+    for label, curve in enumerate(curves, 1):
+        checkpoint()
+        region = labels == label
         np.copyto(out, look_up(levels, curve), where=region)
         nearby += mean(region.astype(np.float32)) > 0
-    return np.where(nearby > 1, (out + levels) / 2, out)
+    np.copyto(out, (out + levels) / 2, where=nearby > 1)
 
 
 def _feather(
-    levels: Array,
-    inside: Array | None,
-    regions: list[Array],
-    curves: list[Array],
-    top: int,
-) -> Array:
+    levels: Array, inside: Array | None, labels: Array, curves: list[Array], out: Array
+) -> None:
     """Mix the regions' curves by their masks, smoothed with a guided filter."""
-    guide = levels * np.float32(1 / top)
-    mean = WindowMeans(guide, inside, max(min(levels.shape) // 8, 1))
-    guide_mean, variance = spread(mean, [guide, guide * guide])
-    variance -= guide_mean * guide_mean - _GUIDE_EPSILON
+    mean = WindowMeans(levels.shape, inside, max(min(levels.shape) // 8, 1))
+    # Fresh memory costs more than the arithmetic, so all steps work in these planes.
+    guide, guide_mean, variance, total, a, b, mean_a, mean_b = np.zeros(
+        (8, *levels.shape), np.float32
+    )
 
-    def weigh(region: Array) -> Array:
-        offset = mean(region.astype(np.float32))
-        slope = mean(guide * region)
-        slope -= guide_mean * offset
-        slope /= variance
-        offset -= slope * guide_mean
-        weight = mean(slope)
-        weight *= guide
-        weight += mean(offset)
-        return np.clip(weight, 0, 1, out=weight)
+    def average(*inputs_and_outputs: tuple[Array, Array]) -> None:
+        spread(lambda pair: mean(*pair), inputs_and_outputs)
 
-    total, mixed = np.zeros_like(guide), np.zeros_like(guide)
-    for first in range(0, len(regions), 2):  # two at a time bounds the memory
-        weights = spread(weigh, regions[first : first + 2])
-        for weight, curve in zip(weights, curves[first:], strict=False):
-            total += weight
-            weight *= look_up(levels, curve)
-            mixed += weight
-    mixed /= np.maximum(total, 1e-6, out=total)
-    return mixed
+    in_strips(partial(_make_guide, len(curves[0]) - 1), levels, guide, b, out)
+    average((guide, guide_mean), (b, variance))
+    in_strips(_center, guide_mean, variance)
+    for label, curve in enumerate(curves, 1):
+        in_strips(partial(_select, label), labels, guide, a, b)
+        average((a, mean_a), (b, mean_b))
+        in_strips(_regress, guide_mean, variance, mean_a, mean_b)
+        average((mean_a, a), (mean_b, b))
+        in_strips(partial(_mix, curve), levels, guide, a, b, total, out)
+    in_strips(_normalize, total, out)
+
+
+def _make_guide(top: int, levels: Array, guide: Array, squares: Array, out: Array) -> None:
+    np.square(np.multiply(levels, np.float32(1 / top), out=guide), out=squares)
+    out[...] = 0
+
+
+def _center(guide_mean: Array, mean_square: Array) -> None:
+    mean_square -= guide_mean * guide_mean - _GUIDE_EPSILON
+
+
+def _select(label: int, labels: Array, guide: Array, mask: Array, product: Array) -> None:
+    mask[...] = labels == label
+    np.multiply(guide, mask, out=product)
+
+
+def _regress(guide_mean: Array, variance: Array, offset: Array, slope: Array) -> None:
+    """From the means of mask and guide·mask, fit the mask as a line in the guide."""
+    slope -= guide_mean * offset
+    slope /= variance
+    offset -= slope * guide_mean
+
+
+def _mix(
+    curve: Array,
+    levels: Array,
+    guide: Array,
+    offset: Array,
+    slope: Array,
+    total: Array,
+    out: Array,
+) -> None:
+    weight = np.clip(slope * guide + offset, 0, 1)
+    total += weight
+    out += weight * look_up(levels, curve)
+
+
+def _normalize(total: Array, out: Array) -> None:
+    out /= np.maximum(total, 1e-6)
+
+
+@kernel
+def _count_by_region(plane: Array, labels: Array, levels: Array, counts: Array) -> None:
+    """Round a plane into `levels`, and count them in the row of their label."""
+    for i in range(plane.size):
+        levels[i] = np.int32(np.rint(plane[i]))
+    for i in range(plane.size):
+        counts[labels[i], levels[i]] += 1

@@ -1,13 +1,16 @@
 """Exact histogram specification: order the pixels strictly, then deal out levels."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..counting import histogram
+from ..block import STRIP
 from ..errors import HistEqError
+from ..jit import Array, kernel
 from ..regions import Shape
+from ..threads import spread
 from .base import About, Analysis, Fit, Frame, Rendered, SpatialMethod, cumulative, method
 from .matching import FAMILY, Specification, target_parameter
 from .ordering import LocalMean, Order, Variational, Wavelet
@@ -102,11 +105,24 @@ class Exact(Specification, SpatialMethod):
             )
 
     def _fit(self, gathered: Order, frame: Frame) -> Fit:
-        group = gathered.group
-        counts = histogram(np.rint(group.pixels()).astype(np.uint16), frame.top)
-        weights = self._weights(counts, frame)
-        ends = np.floor(len(gathered.indices) * cumulative(weights) + 0.5).astype(int)
+        group, indices = gathered.group, gathered.indices
+        weights = self._weights(gathered.counts, frame)
+        ends = np.floor(len(indices) * cumulative(weights) + 0.5).astype(np.int64)
         shades = np.linspace(0, frame.top, frame.out_top + 1, dtype=np.float32)
-        levels = group.values.copy()
-        levels.ravel()[gathered.indices] = np.repeat(shades, np.diff(ends, prepend=0))
+        whole = group.mask is None
+        levels = np.empty(group.shape, np.float32) if whole else group.values.copy()
+        deal = partial(_deal, indices, ends, shades, levels.ravel(), STRIP)
+        spread(deal, range(0, len(indices), STRIP))
         return Fit(Rendered(levels, frame.shape), gathered.details, weights)
+
+
+@kernel
+def _deal(
+    indices: Array, ends: Array, shades: Array, out: Array, length: int, start: int
+) -> None:
+    """Give a strip of the ordered pixels their shades, each up to the rank of its end."""
+    stop = min(start + length, indices.size)
+    for shade in range(shades.size):
+        for rank in range(start, min(ends[shade], stop)):
+            out[indices[rank]] = shades[shade]
+        start = max(start, ends[shade])

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..block import Block, planes
-from ..jit import Array, frozen, kernel
+from ..counting import histogram
+from ..jit import Array, kernel
+from ..ranges import sortable
 from ..threads import checkpoint
 from . import variational
 from .base import Analysis
@@ -19,6 +21,8 @@ class Order:
 
     group: Block
     indices: Array
+    #: Their histogram.
+    counts: Array
     details: dict[str, Any]
 
 
@@ -35,7 +39,7 @@ class Variational(Analysis):
         offsets, iterations = variational.offsets(
             group.values, group.mask, self.beta, self.alphas, self.penalty, self.diagonal
         )
-        return _order(group, [offsets], iterations=iterations)
+        return _order(group, top, [offsets], iterations=iterations)
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class LocalMean(Analysis):
             np.sum([around(y, x) for y, x in steps if y * y + x * x == ring], axis=0)
             for ring in (1, 2, 4, 5, 8)
         ]
-        return _order(group, rings)
+        return _order(group, top, rings)
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class Wavelet(Analysis):
             a, b, c, d = (around(y, x) for y in (0, gap) for x in (0, gap))
             smooth = a + b + c + d
             keys += [smooth, abs(a + b - c - d), abs(a - b + c - d), abs(a - b - c + d)]
-        return _order(group, keys)
+        return _order(group, top, keys)
 
 
 class _Neighbours:
@@ -92,50 +96,63 @@ def _thirds(levels: Array) -> Array:
     return np.asarray(np.rint(3 * levels), np.int32)
 
 
-def _order(group: Block, keys: list[Array], **details: Any) -> Order:
+def _order(group: Block, top: int, keys: list[Array], **details: Any) -> Order:
     """Sort by level, then by each of `keys`, then by position.
 
-    NumPy sorts plain integers many times faster than it sorts by several keys. So the
-    level, the leading bits of the first key and the index are packed into one, and
-    only the pixels which that leaves undecided are sorted in full.
+    NumPy sorts plain integers many times faster than it sorts by several keys. So each
+    pass packs a pixel's rank so far, the next bits of a key and its position into one
+    integer, and only the pixels that are still tied go on to the next pass.
     """
-    thirds = _thirds(group.values).ravel()
-    keys = [key.ravel() for key in keys]
-    level_bits = int(thirds.max()).bit_length()
-    index_bits = thirds.size.bit_length()
-    packed = np.empty(thirds.size, np.uint64)
-    first = frozen(keys[0].astype(np.float64, copy=False)).view(np.uint64)
-    _pack(thirds, first, np.uint64(level_bits), np.uint64(index_bits), packed)
+    indices = np.arange(group.values.size, dtype=np.uint32)
     if group.mask is not None:
-        packed = packed[group.mask.ravel()]
-    packed.sort()
-    checkpoint()
-
-    indices = packed.astype(np.uint32) & np.uint32((1 << index_bits) - 1)
-    packed >>= np.uint64(index_bits)
-    undecided = np.flatnonzero(_equal_to_a_neighbour([packed]))
-    pixels = indices[undecided]
-    columns = [packed[undecided], *(key[pixels] for key in keys)]
-    full = np.lexsort(columns[::-1])
-    indices[undecided] = pixels[full]
-    tied = _equal_to_a_neighbour([column[full] for column in columns])
-    details["tied_fraction"] = int(np.count_nonzero(tied)) / len(indices)
-    return Order(group, indices, details)
-
-
-def _equal_to_a_neighbour(columns: list[Array]) -> Array:
-    same = np.logical_and.reduce([column[1:] == column[:-1] for column in columns])
-    marks = np.zeros(len(columns[0]), bool)
-    marks[1:] = same
-    marks[:-1] |= same
-    return marks
+        indices = indices[group.mask.ravel()]
+    # The tied pixels' places in `indices`, and their ranks so far.
+    places = np.arange(len(indices), dtype=np.uint32)
+    ranks = _thirds(group.pixels()).view(np.uint32)
+    for key in keys:
+        values = key.ravel().take(indices.take(places)) + 0  # -0 becomes 0
+        digits = sortable(values).astype(np.uint64, copy=False)
+        digits -= digits.min(initial=2**64 - 1)
+        unread = max(int(digits.max(initial=0)).bit_length(), 1)
+        while unread and len(places):
+            checkpoint()
+            place_bits = len(places).bit_length()
+            read = min(unread, 64 - int(ranks.max()).bit_length() - place_bits, 63)
+            unread -= read
+            packed = _pack(ranks, digits, unread, read, place_bits)
+            packed.sort()
+            places, ranks, digits = _unpack(packed, place_bits, places, digits, indices)
+    details["tied_fraction"] = len(places) / len(indices)
+    counts = histogram(np.rint(group.pixels()).astype(np.uint16), top)
+    return Order(group, indices, counts, details)
 
 
 @kernel
-def _pack(levels: Array, keys: Array, level_bits: Any, index_bits: Any, out: Array) -> None:
-    sign = np.uint64(1 << 63)
-    for i in range(out.size):
-        # The bits of a float, turned so that they count up as it does; -0 is 0.
-        key = ~keys[i] if keys[i] > sign else keys[i] | sign
-        head = np.uint64(levels[i]) << (np.uint64(64) - level_bits) | key >> level_bits
-        out[i] = head >> index_bits << index_bits | np.uint64(i)
+def _pack(ranks: Array, digits: Array, unread: int, read: int, place_bits: int) -> Array:
+    packed = np.empty(ranks.size, np.uint64)
+    for i in range(packed.size):
+        next_bits = digits[i] >> unread & np.uint64((1 << read) - 1)
+        packed[i] = (np.uint64(ranks[i]) << read | next_bits) << place_bits | np.uint64(i)
+    return packed
+
+
+@kernel
+def _unpack(
+    packed: Array, place_bits: int, places: Array, digits: Array, indices: Array
+) -> tuple[Array, Array, Array]:
+    """Put `indices` in the sorted order; return the places, ranks and digits of ties."""
+    size, low = packed.size, np.uint64((1 << place_bits) - 1)
+    pixels = np.empty(size, np.uint32)
+    for i in range(size):
+        pixels[i] = indices[places[i]]
+    left, ranks = np.empty(size, np.uint32), np.empty(size, np.uint32)
+    kept, ties, rank, like_last = np.empty(size, np.uint64), 0, 0, False
+    for i in range(size):
+        indices[places[i]] = pixels[packed[i] & low]
+        like_next = i + 1 < size and packed[i] ^ packed[i + 1] <= low
+        if like_last or like_next:
+            rank += not like_last
+            left[ties], ranks[ties], kept[ties] = places[i], rank, digits[packed[i] & low]
+            ties += 1
+        like_last = like_next
+    return left[:ties], ranks[:ties], kept[:ties]

@@ -41,7 +41,8 @@ class _Edges(Statistic):
         differs = steps > min(int(self.threshold * top / 255), top)
         if block.mask is not None:
             differs &= block.mask[here] & block.mask[left]
-        count(own[differs], counts)
+        count(own * differs, counts)  # quicker than picking them out; the rest are 0
+        counts[0] -= differs.size - np.count_nonzero(differs)
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class _Pairs(Statistic):
             bins[~block.mask] = outside
         stack = frozen(bins, *planes(bins).shape)
         rows, columns = (slice(0, 1), *block.core)[-2:]
-        pairs = np.zeros((outside + 1, outside + 1), np.int64)
+        pairs = np.zeros((outside + 1, outside + 1), np.uint32)  # enough for a strip
         side = 2 * self.radius + 1
         # Each window is given by its offset from the pixel, and by its size.
         windows = [(-self.radius, -self.radius, side, side)]
@@ -214,6 +215,8 @@ def _count_pairs(
     left, end = max(core[2], -right), min(core[3], stack.shape[2] - right - width + 1)
     if end <= left:
         return
+    flat, slots = pairs.reshape(-1), np.empty(end - left, np.uint32)
+    later = slots[slots.size // 2 :]
     for plane in stack:
         for y in range(top, bottom):
             centres = plane[y, left:end]
@@ -221,6 +224,11 @@ def _count_pairs(
                 for dx in range(right, right + width):
                     if dy == 0 and dx == 0:
                         continue
-                    others = plane[y + dy, left + dx : end + dx]
-                    for x in range(centres.size):
-                        pairs[centres[x], others[x]] += 1
+                    others = plane[y + dy, left + dx :]
+                    for x in range(slots.size):
+                        slots[x] = centres[x] * len(pairs) + others[x]
+                    # The halves take turns, so that equal pairs do not wait in line.
+                    for x in range(slots.size // 2):
+                        flat[slots[x]] += 1
+                        flat[later[x]] += 1
+                    flat[slots[-1]] += slots.size % 2

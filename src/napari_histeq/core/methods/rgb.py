@@ -160,12 +160,28 @@ class TV3DHE(_CubeMethod):
     )
 
 
+@helper
+def _find_slots(rgb: Array, strides: Array, slots: Array) -> int:
+    """Find where the first batch of pixels lies in a flat table, and return its size."""
+    r, g, b = strides[0], strides[1], strides[2]
+    size = min(rgb.size // 3, slots.size)
+    for i in range(size):
+        slots[i] = rgb[3 * i] * r + rgb[3 * i + 1] * g + rgb[3 * i + 2] * b
+    return int(size)
+
+
 @kernel
 def _count_joint(rgb: Array, strides: Array, counts: Array) -> None:
-    for table in range(strides.shape[0]):
-        own, (r, g, b) = counts[table], strides[table]
-        for i in range(rgb.size // 3):
-            own[rgb[3 * i] * r + rgb[3 * i + 1] * g + rgb[3 * i + 2] * b] += 1
+    slots = np.empty(_BATCH, np.uint32)
+    for start in range(0, rgb.size, 3 * _BATCH):
+        for table in range(strides.shape[0]):
+            size = _find_slots(rgb[start:], strides[table], slots)
+            # The batch's halves take turns, so that equal neighbours do not wait in line.
+            own, later = counts[table], slots[size // 2 :]
+            for i in range(size // 2):
+                own[slots[i]] += 1
+                own[later[i]] += 1
+            own[slots[size - 1]] += size % 2
 
 
 @kernel
@@ -187,10 +203,12 @@ def _accumulate(counts: Array, shares: Array) -> None:
 
 @kernel
 def _multiply_shares(rgb: Array, strides: Array, tables: Array, out: Array) -> None:
-    for table in range(strides.shape[0]):
-        own, (r, g, b) = tables[table], strides[table]
-        for i in range(out.size):
-            out[i] *= own[rgb[3 * i] * r + rgb[3 * i + 1] * g + rgb[3 * i + 2] * b]
+    slots = np.empty(_BATCH, np.uint32)
+    for start in range(0, out.size, _BATCH):
+        for table in range(strides.shape[0]):
+            own, volumes = tables[table], out[start:]
+            for i in range(_find_slots(rgb[3 * start :], strides[table], slots)):
+                volumes[i] *= own[slots[i]]
 
 
 @helper

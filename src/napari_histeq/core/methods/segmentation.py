@@ -1,9 +1,11 @@
 """The large regions of a plane, as cebr finds them (Haithami 2018)."""
 
 import math
+from functools import partial
 
 import numpy as np
 
+from ..block import in_strips
 from ..jit import Array, frozen, helper, kernel
 from ..threads import spread
 
@@ -28,23 +30,26 @@ def segment(
     numbers = np.zeros(len(sizes), np.uint8)
     numbers[large] = np.arange(1, len(large) + 1)
     height, width = plane.shape
-    seeds = numbers[grown][np.arange(height) // block][:, np.arange(width) // block]
-    seeds = np.ascontiguousarray(seeds * inside)
+    seeds = numbers[grown].repeat(block, 1)[:, :width].repeat(block, 0)[:height] * inside
+    per_step = np.float32(1 / (width + height + math.hypot(width, height)))
 
-    def costs(index: int) -> Array:
+    def rays(index: int) -> Array:
         out = np.zeros(plane.shape, np.float32)
         _add_rays(seeds, index + 1, out)
-        out *= 1 / (width + height + math.hypot(width, height))
-        out += np.abs(plane - np.float32(means[index])) * np.float32(1 / top)
         return out
+
+    def claim(index: int, plane: Array, rays: Array, least: Array, nearest: Array) -> None:
+        cost = np.abs(plane - np.float32(means[index])) * np.float32(1 / top)
+        cost += rays * per_step
+        np.maximum(nearest, (cost < least) * np.uint8(index + 1), out=nearest)
+        np.minimum(least, cost, out=least)
 
     nearest, least = np.ones_like(seeds), np.full(plane.shape, np.inf, np.float32)
     for first in range(0, len(large), 2):  # two at a time bounds the memory
         batch = range(len(large))[first : first + 2]
-        for index, cost in zip(batch, spread(costs, batch), strict=True):
-            nearest[cost < least] = index + 1
-            np.minimum(least, cost, out=least)
-    return np.asarray(np.where(seeds, seeds, nearest) * inside)
+        for index, lengths in zip(batch, spread(rays, batch), strict=True):
+            in_strips(partial(claim, index), plane, lengths, least, nearest)
+    return np.asarray(seeds + nearest * (inside & (seeds == 0)))
 
 
 def _mean_and_deviation(moments: Array) -> tuple[Array, Array]:
@@ -54,19 +59,23 @@ def _mean_and_deviation(moments: Array) -> tuple[Array, Array]:
 
 @kernel
 def _block_moments(plane: Array, inside: Array, block: int, moments: Array) -> None:
-    for y in range(plane.shape[0]):
-        for column in range(moments.shape[2]):
-            run = plane[y, column * block : (column + 1) * block]
-            counted = inside[y, column * block :]
-            pixels = total = squares = 0.0
-            for x in range(run.size):
-                value = float(run[x]) * counted[x]
-                pixels += counted[x]
-                total += value
-                squares += value * value
-            moments[0, y // block, column] += pixels
-            moments[1, y // block, column] += total
-            moments[2, y // block, column] += squares
+    """Add up each block's pixels, values and squares, first down its columns."""
+    height, width = plane.shape
+    for row in range(moments.shape[1]):
+        columns = np.zeros((3, width))
+        for y in range(row * block, min((row + 1) * block, height)):
+            values, counted = plane[y], inside[y]
+            for x in range(width):
+                value = float(values[x]) * counted[x]
+                columns[0, x] += counted[x]
+                columns[1, x] += value
+                columns[2, x] += value * value
+        for moment in range(3):
+            for column in range(moments.shape[2]):
+                total = 0.0
+                for x in range(column * block, min((column + 1) * block, width)):
+                    total += columns[moment, x]
+                moments[moment, row, column] = total
 
 
 @kernel

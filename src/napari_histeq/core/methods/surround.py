@@ -1,12 +1,11 @@
 """Methods that set each pixel against its surroundings."""
 
-from functools import partial
-
 import numpy as np
 
-from ..block import Block, planes
+from ..block import STRIP, Block, in_strips, planes
 from ..color import JOINT
 from ..jit import Array
+from ..regions import cut, whole
 from ..threads import spread
 from ..windows import WindowMeans
 from .base import About, Fit, Frame, Rendered, SpatialMethod, method
@@ -35,9 +34,15 @@ class GLE(SpatialMethod):
     ).field()
 
     def _fit(self, gathered: Block, frame: Frame) -> Fit:
-        result = gathered.values - np.float32(gathered.pixels().mean(dtype=np.float64))
+        mean = np.float32(gathered.pixels().mean(dtype=np.float64))
+
+        def add(plane: Array, out: Array) -> None:
+            out += plane - mean
+
+        result = np.empty(gathered.shape, np.float32)
         for (plane, inside), out in zip(gathered.planes(), planes(result), strict=True):
-            out += WindowMeans(plane, inside, self.window // 2)(plane)
+            WindowMeans(plane.shape, inside, self.window // 2)(plane, out)
+            in_strips(add, plane, out)
         return Fit(Rendered(result, frame.shape))
 
 
@@ -71,13 +76,16 @@ class MSRCR(SpatialMethod):
     ).field()
 
     def _fit(self, gathered: Block, frame: Frame) -> Fit:
-        light = gathered.values * np.float32(255 / frame.top) + 1
+        light = gathered.values * np.float32(255 / frame.top)
+        light += 1
         channels = list(np.moveaxis(light, -1, 0)) if gathered.rgb else [light]
-        total = sum(channels)
+        total = sum(channels[1:], channels[0])
         results = []
         for channel in channels:
             own = gathered.holding(np.ascontiguousarray(channel), gathered.mask)
-            retinex = np.reshape([self._retinex(*p) for p in own.planes()], own.shape)
+            retinex = np.empty(own.shape, np.float32)
+            for (plane, inside), out in zip(own.planes(), planes(retinex), strict=True):
+                _retinex(plane, inside, np.atleast_1d(self.sigmas).tolist(), out)
             if gathered.rgb:
                 retinex *= np.log(125 * channel / total)
             black, white = np.percentile(
@@ -93,31 +101,49 @@ class MSRCR(SpatialMethod):
         result = np.stack(results, -1) if gathered.rgb else results[0]
         return Fit(Rendered(result, frame.shape))
 
-    def _retinex(self, plane: Array, inside: Array | None) -> Array:
-        from scipy.fft import dctn
 
-        terms = [plane] if inside is None else [plane * inside, np.float32(inside)]
-        spectra = [dctn(term) for term in terms]
-        sigmas = np.atleast_1d(self.sigmas).tolist()
-        surrounds = spread(partial(_log_surround, spectra), sigmas)
-        return np.asarray(np.log(plane) - sum(surrounds) / len(sigmas))
+def _retinex(plane: Array, inside: Array | None, sigmas: list[float], out: Array) -> None:
+    """Write the plane's logarithm, less the mean of those of its Gaussian blurs.
+
+    The blurs mirror the borders, being cosine transforms, and are divided by the mask's.
+    """
+    from scipy.fft import dct, idct
+
+    height, width = plane.shape
+    gains = [(_gain(sigma, height), _gain(sigma, width)) for sigma in sigmas]
+    terms = [plane] if inside is None else [plane * inside, inside.astype(np.float32)]
+    spectra = []
+    for term in terms:
+        passed = np.empty((max(len(rows) for rows, _ in gains), width), np.float32)
+        in_strips(_transform_columns, term.T, passed.T)
+        spectra.append(dct(passed))
+
+    def blur_down(gain: tuple[Array, Array]) -> list[Array]:
+        rows, columns = gain
+        kept = (own[: len(rows), : len(columns)] for own in spectra)
+        return [idct(own * rows[:, None] * columns, n=height, axis=0) for own in kept]
+
+    halfway = spread(blur_down, gains)
+
+    def finish(at: slice) -> None:
+        logs = 0
+        for blurs in halfway:
+            surround, *weights = (idct(own[at], n=width) for own in blurs)
+            for weight in weights:
+                surround /= np.maximum(weight, 1e-12)
+            logs += np.log(np.maximum(surround, 1, out=surround), out=surround)
+        np.subtract(np.log(plane[at]), logs / len(sigmas), out=out[at])
+
+    spread(finish, [rows for rows, _ in cut(whole(plane.shape), STRIP, (1, width))])
 
 
-def _log_surround(spectra: list[Array], sigma: float) -> Array:
-    """Blur with mirrored borders. A second spectrum is the mask's, to divide by."""
-    from scipy.fft import idct
+def _gain(sigma: float, length: int) -> Array:
+    """Return a Gaussian's gain at the frequencies that it passes; a wide one, few."""
+    gain = np.exp(-0.5 * (sigma * np.pi * np.arange(length) / length) ** 2)
+    return np.asarray(gain[gain > 1e-9], np.float32)
 
-    height, width = spectra[0].shape
-    gains = [
-        np.exp(-0.5 * (sigma * np.pi * np.arange(n) / n) ** 2) for n in (height, width)
-    ]
-    # A wide Gaussian passes only the first few frequencies, so the rest are skipped.
-    rows, columns = (gain[gain > 1e-9].astype(np.float32) for gain in gains)
-    blurred = []
-    for spectrum in spectra:
-        passed = spectrum[: len(rows), : len(columns)] * rows[:, None] * columns
-        blurred.append(idct(idct(passed, n=height, axis=0), n=width, axis=1))
-    surround = blurred[0]
-    if len(blurred) > 1:
-        surround /= np.maximum(blurred[1], 1e-12)
-    return np.asarray(np.log(np.maximum(surround, 1, out=surround), out=surround))
+
+def _transform_columns(columns: Array, lowest: Array) -> None:
+    from scipy.fft import dct
+
+    lowest[...] = dct(columns)[:, : lowest.shape[1]]

@@ -15,6 +15,7 @@ TOLERANCE = 1e-6
 MOST_ITERATIONS = 500
 _SQRT, _LOGCOSH, _LOG = range(3)
 _RUN = 1 << 15
+_GLANCE = 1 << 10
 
 
 def directions(shape: Shape, diagonal: bool) -> list[Shape]:
@@ -111,14 +112,27 @@ def _differences(
     f: Array, d: Array, links: Array, jump: int, start: int, out: Array
 ) -> None:
     """Fill `out` with the steps of f + d along the links from `start` on."""
-    for i in range(out.size):
-        out[i] = 0.0
     first, stop = max(start, 0), min(start + out.size, f.size - jump)
-    if stop > first:
-        f0, f1, d0, d1 = f[first:], f[first + jump :], d[first:], d[first + jump :]
-        linked, own = links[first:stop], out[first - start :]
-        for i in range(linked.size):
-            own[i] = ((f1[i] - f0[i]) + (d1[i] - d0[i])) * linked[i]
+    if stop - first < out.size:  # some links would lie off the array's ends
+        for i in range(out.size):
+            out[i] = 0.0
+    f0, f1, d0, d1 = f[first:], f[first + jump :], d[first:], d[first + jump :]
+    linked, own = links[first:], out[first - start :]
+    for i in range(stop - first):
+        own[i] = ((f1[i] - f0[i]) + (d1[i] - d0[i])) * linked[i]
+
+
+@helper
+def _unsettled(kind: int, alpha: float, d: Array, pull: Array, buffer: Array) -> bool:
+    """Tell whether any pixel's gradient is above the tolerance."""
+    fidelity = buffer[: d.size]
+    for i in range(d.size):
+        fidelity[i] = d[i]
+    _slope(kind, fidelity, alpha)
+    above = 0
+    for i in range(d.size):
+        above += abs(fidelity[i] - pull[i]) > TOLERANCE
+    return above > 0
 
 
 @kernel
@@ -134,8 +148,8 @@ def _iterate(
     d: Array,
     following: Array,
     start: int,
-) -> int:
-    """Update one run of pixels; count those whose gradient was above the tolerance."""
+) -> bool:
+    """Update one run of pixels, and tell whether it had yet to settle."""
     own, updated = d[start : start + _RUN], following[start : start + _RUN]
     size = own.size
     pull, buffer = np.zeros(size), np.empty(2 * size)
@@ -149,13 +163,9 @@ def _iterate(
         for i in range(size):
             pull[i] += beta * (leaving[i] - flux[i])
 
-    fidelity = buffer[:size]
-    for i in range(size):
-        fidelity[i] = own[i]
-    _slope(kind, fidelity, alpha1)
-    unsettled = 0
-    for i in range(size):
-        unsettled += abs(fidelity[i] - pull[i]) > TOLERANCE
+    # Until the last iterations, a glance at the run is enough.
+    unsettled = _unsettled(kind, alpha1, own[:_GLANCE], pull, buffer)
+    unsettled = unsettled or _unsettled(kind, alpha1, own, pull, buffer)
     _inverse_slope(kind, pull, alpha1)
     for i in range(size):
         updated[i] = own[i] + damping * (pull[i] - own[i])
