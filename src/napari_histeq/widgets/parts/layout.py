@@ -184,6 +184,11 @@ class _Area(QScrollArea):
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self._width = width
 
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.LayoutRequest:  # the page may have grown wider
+            self.updateGeometry()
+        return bool(super().event(event))
+
     def minimumSizeHint(self) -> QSize:
         """Leave the page its width, so that it never scrolls sideways."""
         bar = self.verticalScrollBar().sizeHint().width()

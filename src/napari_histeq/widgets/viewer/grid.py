@@ -32,6 +32,7 @@ class Grid:
         self._camera_before = _state(self._camera, "center", "zoom", "angles")
         self._hidden = [layer for layer in viewer.layers if layer.visible]
 
+        self._enlisted: list[Any] = []
         also = "contrast_limits", "gamma"
         self._original = Overlay(viewer, source, pixels(source), also, name="original")
         self._enlist(self._original.layer)
@@ -75,6 +76,9 @@ class Grid:
             preview.drop()
             background.deleteLater()
         self._original.remove()
+        for layer in self._enlisted:  # a preview lets go of its layer if the source goes
+            if layer in self._viewer.layers:
+                self._viewer.layers.remove(layer)
         for layer in self._hidden:
             layer.visible = True
         self._grid.update(self._grid_before)
@@ -82,6 +86,7 @@ class Grid:
 
     def _enlist(self, layer: Any) -> None:
         TEMPORARY.add(layer)
+        self._enlisted.append(layer)
         layer.name_overlay.visible = True
 
     def _arrange(self) -> None:

@@ -166,7 +166,8 @@ class Preview:
         elif renewed:
             ORIGINS[self.layer].enhancement = enhancement
             self.layer.metadata["histeq"] = enhancement.recipe.to_dict()
-            self._overlay.show(self._data(enhancement))
+            with self.layer.events.set_data.blocker(self._on_view):
+                self._overlay.show(self._data(enhancement))
         elif self._stood_in:
             self.layer.refresh()
         self._stood_in, self._drawn = False, list(answer.views)

@@ -1,0 +1,96 @@
+"""Driving the docks of a real viewer, for the tests, the benchmarks and the screenshots."""
+
+import time
+
+import numpy as np
+from qtpy.QtCore import QEvent, QPointF, Qt
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtWidgets import QApplication
+from scipy.ndimage import gaussian_filter
+
+import napari_histeq as he
+from napari_histeq.widgets.parts.background import Background
+from napari_histeq.widgets.parts.pause import Pause
+
+#: Only a guard against a hang: a first call may have many kernels to compile.
+PATIENCE_SECONDS = 300
+
+
+def textured(shape, dtype=np.uint8, top=200, seed=0):
+    """Return smooth noise on a ramp, so that no two planes are alike."""
+    noise = np.random.default_rng(seed).random(shape)
+    smooth = gaussian_filter(noise, 1.5) + 0.1 * noise
+    smooth += np.linspace(0, 0.1, smooth.size).reshape(shape)
+    return (10 + (top - 10) * (smooth - smooth.min()) / np.ptp(smooth)).astype(dtype)
+
+
+def open_dock(viewer, name, **options):
+    """Open a dock by its name, or a method's widget by the method's."""
+    if name in he.METHODS:
+        name = f"{name}: {he.METHODS[name]._about.title}"
+    return viewer.window.add_plugin_dock_widget("napari-histeq", name, **options)[1]
+
+
+def window(viewer):
+    return viewer.window._qt_window
+
+
+def spin():
+    QApplication.processEvents()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    time.sleep(0.002)
+
+
+def until(condition):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not condition():
+        assert time.monotonic() < deadline, "it never came about"
+        spin()
+
+
+def idle(viewer):
+    main = window(viewer)
+    return not any(own.runner.busy for own in main.findChildren(Background)) and not any(
+        pause.isActive() for pause in main.findChildren(Pause)
+    )
+
+
+def settle(viewer):
+    """Run the event loop until no dock has work running or waiting."""
+    for _ in range(3):  # a repaint can bring more work
+        spin()
+        until(lambda: idle(viewer))
+
+
+def shown(layer):
+    """Return the pixels that napari has sliced for the canvas."""
+    return np.asarray(layer._slice.image.raw)
+
+
+def whole(layer):
+    return np.asarray(layer.data[0] if layer.multiscale else layer.data)
+
+
+def recipe_of(layer):
+    return he.Recipe.from_dict(layer.metadata["histeq"])
+
+
+def drag(widget, start, end, steps=6):
+    """Drag with the left button across a widget."""
+    left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+    start, end = QPointF(start), QPointF(end)
+    events = [(QEvent.Type.MouseMove, start, none, none)]
+    events += [(QEvent.Type.MouseButtonPress, start, left, left)]
+    events += [
+        (QEvent.Type.MouseMove, start + (end - start) * (n / steps), none, left)
+        for n in range(1, steps + 1)
+    ]
+    events += [(QEvent.Type.MouseButtonRelease, end, left, none)]
+    for kind, at, changed, held in events:
+        on_screen = QPointF(widget.mapToGlobal(at.toPoint()))
+        event = QMouseEvent(
+            kind, at, on_screen, changed, held, Qt.KeyboardModifier.NoModifier
+        )
+        QApplication.sendEvent(widget, event)
+        time.sleep(0.03)  # vispy and pyqtgraph drop moves that come faster than a hand's
+        spin()

@@ -1,0 +1,90 @@
+import threading
+
+import pytest
+from driving import open_dock, settle, until
+from qtpy.QtWidgets import QFileDialog
+
+from napari_histeq.core.plan import Plan
+from napari_histeq.core.threads import checkpoint
+
+
+def jobs():
+    return [own for own in threading.enumerate() if own.name == "histeq-job"]
+
+
+@pytest.fixture
+def viewer(make_napari_viewer):
+    """A viewer on the screen. napari's fixture fails a test that leaks it, or a widget."""
+    made = make_napari_viewer(show=True, strict_qt="raise")
+    made.window.resize(1366, 740)
+    yield made
+    made.layers.clear()
+    until(lambda: not jobs())
+
+
+@pytest.fixture
+def tune(viewer):
+    """Add an image, open a widget on it, and wait for the result."""
+
+    def opened(image, name="Workbench", **about):
+        source = viewer.add_image(image, **about)
+        widget = open_dock(viewer, name)
+        settle(viewer)
+        return source, widget
+
+    return opened
+
+
+@pytest.fixture
+def answer(monkeypatch):
+    """Set what the user picks in the next file dialog."""
+
+    def pick(*paths):
+        names = list(map(str, paths))
+        replies = {
+            "getSaveFileName": (names[0], ""),
+            "getOpenFileName": (names[0], ""),
+            "getOpenFileNames": (names, ""),
+            "getExistingDirectory": names[0],
+        }
+        for dialog, reply in replies.items():
+            monkeypatch.setattr(QFileDialog, dialog, lambda *_, reply=reply: reply)
+
+    return pick
+
+
+class Gate:
+    """Holds up the jobs that reach it, as slow work would."""
+
+    def __init__(self):
+        self.opened, self.reached = threading.Event(), threading.Event()
+        self.opened.set()
+        self.passed = []
+
+    def close(self):
+        self.reached.clear()
+        self.opened.clear()
+
+    def stop_here(self, note=None):
+        self.passed.append((threading.current_thread(), note))
+        if threading.current_thread() is not threading.main_thread():
+            self.reached.set()
+            while not self.opened.wait(0.01):
+                checkpoint()
+
+    def wait(self):
+        until(self.reached.is_set)
+
+
+@pytest.fixture
+def gate(monkeypatch, viewer):
+    """A gate before every rendering. It notes the thread, the method and the region."""
+    made, render = Gate(), Plan.render
+
+    def held(plan, block, *args):
+        made.stop_here((plan.recipe.method, block.region))
+        return render(plan, block, *args)
+
+    monkeypatch.setattr(Plan, "render", held)
+    yield made
+    made.opened.set()

@@ -1,0 +1,178 @@
+"""What users do to layers and docks while a widget is at work."""
+
+import gc
+import weakref
+
+import numpy as np
+import pytest
+from driving import open_dock, recipe_of, settle, shown, textured, until, whole
+from numpy.testing import assert_allclose, assert_array_equal
+
+import napari_histeq as he
+
+IMAGE = textured((64, 80))
+PLACED = {
+    "scale": (2, 3),
+    "translate": (5, -7),
+    "rotate": 30,
+    "shear": [0.2],
+    "affine": [[1, 0.1, 4], [0, 1, 2], [0, 0, 1]],
+    "units": ("um", "um"),
+    "axis_labels": ("y", "x"),
+    "colormap": "magma",
+}
+
+
+@pytest.mark.parametrize("later", [False, True])
+def test_the_result_overlays_its_source(viewer, tune, later):
+    source, _ = tune(IMAGE, **({} if later else PLACED))
+    for name, value in PLACED.items() if later else ():
+        setattr(source, name, value)
+    layer = viewer.layers[-1]
+    assert_allclose(layer.data_to_world((9, 11)), source.data_to_world((9, 11)))
+    assert (layer.units, layer.axis_labels) == (source.units, ("y", "x"))
+    assert layer.colormap.name == "magma"
+    assert viewer.layers.selection.active is source
+
+
+def test_an_empty_viewer_says_what_to_do_and_takes_up_the_first_image(viewer):
+    widget = open_dock(viewer, "Workbench")
+    assert "Choose an image" in widget.status.sentence
+    viewer.add_image(IMAGE)
+    settle(viewer)
+    assert_array_equal(viewer.layers[1].data, he.enhance(IMAGE, "clahe"))
+
+
+def test_layers_are_tracked_through_renaming_and_reordering(viewer, tune):
+    source, widget = tune(IMAGE)
+    layer, other = viewer.layers[-1], viewer.add_image(IMAGE // 2, name="other")
+    source.name = "renamed"
+    viewer.layers.reverse()
+    widget.clip_limit.value = 6
+    settle(viewer)
+    assert widget.image.box.currentText() == "renamed"
+    assert set(widget.image.choices) == {source, other}
+    assert_array_equal(layer.data, he.enhance(IMAGE, "clahe", clip_limit=6))
+    widget.image.value = other
+    settle(viewer)
+    assert [own.name for own in viewer.layers] == ["other", "other [clahe]", "renamed"]
+
+
+@pytest.mark.parametrize(
+    "new", [IMAGE[::-1], textured((20, 30), np.float32), textured((3, 20, 30), np.uint16)]
+)
+def test_replaced_data_is_followed(viewer, tune, new):
+    source, widget = tune(IMAGE)
+    widget.value_range.value = "data"
+    source.data = new
+    settle(viewer)
+    assert len(viewer.layers) == 2
+    expected = he.enhance(new, "clahe", value_range="data", axes=(-2, -1))
+    assert_array_equal(whole(viewer.layers[1]), expected)
+
+
+def test_an_edit_in_place_drops_the_statistics(viewer, tune):
+    stack = textured((4, 40, 48))
+    source, widget = tune(stack, "he")
+    widget.scope.value = "stack"
+    settle(viewer)
+    stack[3] = 0
+    source.refresh()
+    settle(viewer)
+    assert_array_equal(shown(viewer.layers[1]), he.enhance(stack, "he")[1])
+
+
+def test_a_deleted_result_stays_gone_until_a_control_changes(viewer, tune):
+    source, widget = tune(textured((4, 40, 48)))
+    viewer.layers.pop()
+    viewer.dims.set_current_step(0, 3)
+    source.contrast_limits = (5, 100)
+    source.data = source.data[::-1]
+    settle(viewer)
+    assert list(viewer.layers) == [source]
+    widget.clip_limit.value = 5
+    settle(viewer)
+    assert len(viewer.layers) == 2
+
+
+def test_a_deleted_source_leaves_its_result(viewer, tune):
+    stack = textured((4, 40, 48))
+    source, widget = tune(stack)
+    viewer.layers.remove(source)
+    widget.clip_limit.value = 5
+    viewer.dims.set_current_step(0, 3)
+    settle(viewer)
+    (layer,) = viewer.layers
+    assert widget.image.value is None
+    assert_array_equal(shown(layer), he.enhance(stack[3], "clahe"))
+
+
+def test_a_late_answer_does_not_bring_back_a_deleted_source(viewer, tune, gate):
+    _, widget = tune(IMAGE)
+    gate.close()
+    widget.clip_limit.value = 5
+    gate.wait()
+    viewer.layers.clear()
+    gate.opened.set()
+    settle(viewer)
+    assert not viewer.layers
+
+
+def test_widgets_can_be_chained_but_not_looped(viewer, tune):
+    source, first = tune(IMAGE, "rmshe")
+    viewer.layers.selection.active = first.preview.layer
+    second = open_dock(viewer, "clahe")
+    assert second.image.value is source
+    second.image.value = first.preview.layer
+    first.r.value = 1
+    settle(viewer)
+    assert first.image.choices == (source,)
+    expected = he.enhance(he.enhance(IMAGE, "rmshe", r=1), "clahe")
+    assert_array_equal(second.preview.layer.data, expected)
+
+
+def test_a_hidden_dock_does_no_work_and_catches_up(viewer, tune, gate):
+    source, widget = tune(IMAGE)
+    widget.native.parent().hide()
+    gate.passed.clear()
+    source.contrast_limits = (20, 100)
+    settle(viewer)
+    assert not gate.passed
+    widget.native.parent().show()
+    settle(viewer)
+    assert recipe_of(viewer.layers[-1]).value_range == (20, 100)
+
+
+@pytest.mark.parametrize("name", ["Workbench", "Compare", "Histograms", "Metrics", "Batch"])
+def test_a_removed_dock_is_freed_and_its_layer_lives_on(viewer, tune, name):
+    stack = textured((4, 40, 48))
+    _, tuner = tune(stack, "clahe")
+    layer, widget = viewer.layers[-1], open_dock(viewer, name)
+    settle(viewer)
+    freed = [weakref.ref(tuner), weakref.ref(widget)]
+    viewer.window.remove_dock_widget("all")
+    settle(viewer)
+    del tuner, widget
+    until(lambda: gc.collect() >= 0 and not any(own() for own in freed))
+    viewer.dims.set_current_step(0, 3)
+    assert_array_equal(shown(layer), he.enhance(stack[3], "clahe"))
+
+
+def test_closing_the_viewer_during_a_job_ends_it(viewer, tune, gate):
+    _, widget = tune(IMAGE)
+    gate.close()
+    widget.clip_limit.value = 5
+    until(widget.busy.isVisible)
+    (thread, _) = gate.passed[-1]
+    viewer.close()
+    until(lambda: not thread.is_alive())
+
+
+@pytest.mark.parametrize("key", ["gray", "rgb", "stack"])
+def test_samples(viewer, key):
+    (source,) = viewer.open_sample("napari-histeq", key)
+    widget = open_dock(viewer, "Workbench")
+    settle(viewer)
+    layer = widget.preview.layer
+    assert_array_equal(whole(layer), recipe_of(layer).apply(source.data))
+    assert whole(layer).std() > source.data.std()

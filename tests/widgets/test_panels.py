@@ -1,0 +1,160 @@
+"""Histograms, metrics, the drawn target, and before and after."""
+
+import numpy as np
+import pytest
+from driving import drag, open_dock, recipe_of, settle, shown, textured, until, window
+from napari.utils.theme import get_theme
+from numpy.testing import assert_allclose, assert_array_equal
+from qtpy.QtCore import QPoint, QPointF, Qt
+from qtpy.QtWidgets import QScrollArea
+
+import napari_histeq as he
+from napari_histeq.live import inspection
+
+IMAGE, STACK = textured((64, 80)), textured((4, 64, 80), np.uint16, 3000)
+KINDS = {"gray": IMAGE, "rgb": textured((64, 80, 3)), "stack": STACK}
+every_kind = pytest.mark.parametrize("image", KINDS.values(), ids=list(KINDS))
+
+
+def test_histograms_show_counts_curve_and_thresholds(viewer, tune):
+    _, widget = tune(IMAGE)
+    widget.method.value = "rmshe"
+    settle(viewer)
+    panel, fitted = widget.inspectors[0].panel, he.fit(IMAGE, "rmshe")
+    for bars, pixels in (
+        (panel.histograms.before, IMAGE),
+        (panel.histograms.after, fitted.apply(IMAGE)),
+    ):
+        assert_array_equal(bars.counts[0], np.histogram(pixels, bars.edges)[0])
+    assert_allclose(255 * panel.curves[0].yData, fitted.curve, atol=0.5)
+    assert panel.thresholds.xData[::2].tolist() == fitted.details["thresholds"]
+    linear = panel.before[0].yData.copy()
+    panel.log.click()
+    assert (panel.before[0].yData > linear).any()
+    viewer.theme = "light"
+    assert (
+        panel.plot.backgroundBrush().color().name()
+        == get_theme("light").background.as_hex()
+    )
+
+
+def test_rgb_has_a_histogram_per_channel_and_the_colour_metrics(viewer, tune):
+    image = KINDS["rgb"]
+    _, widget = tune(image)
+    histograms, metrics = (own.panel for own in widget.inspectors)
+    expected = [np.bincount(image[..., c].ravel(), minlength=256) for c in range(3)]
+    assert_array_equal(histograms.histograms.before.counts, expected)
+    after = he.measure(viewer.layers[-1].data, image)
+    assert metrics.measures[1] == pytest.approx(after, nan_ok=True)
+    assert metrics._cells["cci"][2].isVisible()
+
+
+def test_both_panels_follow_the_plane_on_view(viewer, tune):
+    source, widget = tune(STACK)
+    viewer.dims.set_current_step(0, 3)
+    settle(viewer)
+    histograms, metrics = (own.panel for own in widget.inspectors)
+    bars, span = histograms.histograms.before, source.contrast_limits
+    assert_array_equal(bars.counts[0], np.histogram(STACK[3], bars.edges)[0])
+    after = he.measure(shown(viewer.layers[-1]), STACK[3], value_range=span)
+    assert metrics.measures == (he.measure(STACK[3], value_range=span), after)
+
+
+def test_slow_metrics_are_marked_and_hold_nothing_back(viewer, tune, gate, monkeypatch):
+    _, widget = tune(IMAGE)
+    panel, slow = widget.inspectors[1].panel, type(gate)()
+    monkeypatch.setattr(
+        inspection, "measure", lambda *a, **k: slow.stop_here() or he.measure(*a, **k)
+    )
+    slow.close()
+    widget.clip_limit.value = 5
+    slow.wait()
+    widget.clip_limit.value = 9
+    until(lambda: recipe_of(viewer.layers[-1]).method.clip_limit == 9)
+    assert panel.stale
+    slow.opened.set()
+    settle(viewer)
+    assert not panel.stale
+    assert panel.measures[1] == he.measure(viewer.layers[-1].data, IMAGE)
+
+
+def test_the_docks_follow_the_selected_layer_whichever_widget_made_it(viewer, tune):
+    _, first = tune(IMAGE, "he")
+    second, metrics, histograms = (
+        open_dock(viewer, n) for n in ("gle", "Metrics", "Histograms")
+    )
+    settle(viewer)
+    layers = first.preview.layer, second.preview.layer
+    second.keep()
+    for layer in layers:
+        viewer.layers.selection.active = layer
+        settle(viewer)
+        assert metrics.inspector.panel.measures[1] == he.measure(layer.data, IMAGE)
+        counts = histograms.inspector.panel.histograms.after.counts[0]
+        assert_array_equal(counts, np.bincount(layer.data.ravel(), minlength=256))
+    viewer.layers.clear()
+    assert metrics.inspector.panel.measures is None
+
+
+@every_kind
+@pytest.mark.parametrize("method", ["match", "exact"])
+def test_dragging_a_dot_shapes_the_target(viewer, tune, image, method):
+    source, widget = tune(image)
+    widget.method.value = method
+    settle(viewer)
+    layer, panel = viewer.layers[-1], widget.inspectors[0].panel
+    before, dot = shown(layer).mean(), panel.handles[7].pos()
+    start, end = (
+        panel.plot.mapFromScene(panel.plot.box.mapViewToScene(point))
+        for point in (dot, QPointF(dot.x(), 0.99))
+    )
+    drag(panel.plot.viewport(), start, end)
+    settle(viewer)
+    assert widget.target.box.currentText() == "drawn"
+    assert np.argmax(recipe_of(layer).method.target) == 56
+    assert shown(layer).mean() > before
+    assert_array_equal(layer.data, recipe_of(layer).apply(source.data))
+
+
+@every_kind
+def test_split_view_and_hold(viewer, tune, qtbot, image):
+    source, widget = tune(image)
+
+    def canvas():
+        settle(viewer)
+        return viewer.screenshot(canvas_only=True, flash=False)
+
+    viewer.reset_view()
+    controls, layers, result = widget.before_after, list(viewer.layers), canvas()
+    qtbot.mousePress(controls.hold, Qt.MouseButton.LeftButton)
+    original = canvas()
+    qtbot.mouseRelease(controls.hold, Qt.MouseButton.LeftButton)
+    assert_array_equal(canvas(), result)
+
+    height, width, _ = result.shape
+    row = height // 2 + 3  # the middle lies on the edge between two of the image's rows
+    left, right = (np.s_[row, at : at + 40] for at in (width // 3, 2 * width // 3))
+    assert (original[left] != result[left]).any()
+    controls.split.click()
+    assert_array_equal(canvas()[left], original[left])
+    assert_array_equal(canvas()[right], result[right])
+    assert widget.image.choices == (source,)
+
+    surface = window(viewer)._qt_viewer.canvas.native
+    middle = surface.rect().center()
+    drag(surface, middle, middle + QPoint(surface.width() // 3, 0))
+    assert controls.divider.value() > 750
+    assert_array_equal(canvas()[right], original[right])
+    controls.divider.setValue(100)
+    assert_array_equal(canvas()[left], result[left])
+    controls.split.click()
+    assert list(viewer.layers) == layers
+
+
+@pytest.mark.parametrize("name", ["Workbench", "Compare", "Histograms", "Metrics", "Batch"])
+def test_nothing_is_cut_off_on_a_small_screen(viewer, tune, name):
+    _, widget = tune(KINDS["rgb"], name)
+    area = widget.native.findChild(QScrollArea)
+    assert window(viewer).width() <= 1366
+    assert window(viewer).height() <= 768
+    assert area.horizontalScrollBar().maximum() == 0
