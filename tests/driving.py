@@ -2,15 +2,19 @@
 
 import time
 
+import nibabel
 import numpy as np
+import pydicom
 from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication
 from scipy.ndimage import gaussian_filter
 
 import napari_histeq as he
+from napari_histeq.files import formats
 from napari_histeq.widgets.parts.background import Background
 from napari_histeq.widgets.parts.pause import Pause
+from napari_histeq.widgets.viewer.opening import add_picture
 
 #: Only a guard against a hang: a first call may have many kernels to compile.
 PATIENCE_SECONDS = 300
@@ -94,3 +98,13 @@ def drag(widget, start, end, steps=6):
         QApplication.sendEvent(widget, event)
         time.sleep(0.03)  # vispy and pyqtgraph drop moves that come faster than a hand's
         spin()
+
+
+def add_file(viewer, path):
+    """Add a file of the test data, DICOM and NIfTI as a reader plugin would."""
+    if path.suffix == ".dcm":
+        return viewer.add_image(pydicom.dcmread(path).pixel_array, name=path.stem)
+    if path.name.endswith(".nii.gz"):
+        return viewer.add_image(nibabel.load(path).get_fdata(dtype="f4").T, name=path.stem)
+    with formats.opened(path) as picture:
+        return add_picture(viewer, picture, path)

@@ -176,3 +176,17 @@ def test_samples(viewer, key):
     layer = widget.preview.layer
     assert_array_equal(whole(layer), recipe_of(layer).apply(source.data))
     assert whole(layer).std() > source.data.std()
+
+
+def test_the_filter_menu_lists_the_methods_by_family(viewer):
+    def entry(menu, text):
+        (action,) = (own for own in menu.actions() if own.text().startswith(text))
+        return action.menu() or action
+
+    viewer.add_image(IMAGE)
+    menu = viewer.window.layers_menu
+    for text in ("Filter", "Histogram equalization", "Brightness", "rmshe"):
+        menu = entry(menu, text)
+    menu.trigger()
+    settle(viewer)
+    assert_array_equal(viewer.layers[1].data, he.enhance(IMAGE, "rmshe"))
