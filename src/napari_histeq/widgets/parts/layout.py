@@ -17,6 +17,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from .canvas import CanvasGuard
+
 _LABEL_WIDTH = 80
 #: Readable on napari's dark and light backgrounds alike.
 ACCENT, WARNING = "#3d95e0", "#e0673a"
@@ -144,6 +146,7 @@ class Dock(Column):
         self.footer.setSpacing(3)
         self.native.layout().addWidget(area, 1)
         self.native.layout().addLayout(self.footer)
+        self._guard = CanvasGuard(viewer, self.native)
         self.native.installEventFilter(_Visibility(self.native, self._set_awake))
 
     def wake(self) -> None:

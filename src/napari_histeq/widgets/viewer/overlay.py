@@ -24,7 +24,6 @@ class Overlay:
             rgb=source.rgb,
             multiscale=isinstance(data, list),
             blending="translucent_no_depth",
-            visible=False,  # or napari would read the first plane, which is not on view
             **geometry.placement(source),
             **{name: getattr(source, name) for name in (*_LOOK, *also)},
             **own,
@@ -41,7 +40,6 @@ class Overlay:
         """Put the layer into the viewer."""
         with same_selection(self._viewer):
             self._viewer.layers.insert(self._viewer.layers.index(above) + 1, self.layer)
-        self.layer.visible = True
 
     def remove(self) -> None:
         """Take the layer out of the viewer."""

@@ -208,6 +208,8 @@ class Preview:
         """
         if not (self.active and self._good and enhancement is self._shown):
             return None
+        if not self._overlay:  # a layer that is being made reads its first plane
+            return _blank(enhancement, view)
         views = self._views()
         if views == self._drawn or all(view.within(own) is None for own in views):
             return None
@@ -221,9 +223,7 @@ class Preview:
         if dtype == source.dtype:
             with suppress(Exception):  # the job meets the same error, and reports it
                 return np.asarray(source.read(view.region).values, dtype)
-        return np.zeros(
-            (*extent(view.region), *source.data.shape[len(view.region) :]), dtype
-        )
+        return _blank(enhancement, view)
 
     def _on_view(self, _: object) -> None:
         if self.source is not None and self.source in self._viewer.layers:
@@ -240,6 +240,11 @@ def _weakly(method: Callable[[], Any], enhancement: Enhancement, view: View) -> 
     """Call a stand-in on the GUI thread alone, and only while its widget lives."""
     on_gui = threading.current_thread() is threading.main_thread()
     return stand_in(enhancement, view) if on_gui and (stand_in := method()) else None
+
+
+def _blank(enhancement: Enhancement, view: View) -> Array:
+    colour = enhancement.pyramid.levels[0].data.shape[len(view.region) :]
+    return np.zeros((*extent(view.region), *colour), enhancement.plan.result_type)
 
 
 def _form(request: Request) -> list[Any]:
