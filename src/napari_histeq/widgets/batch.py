@@ -19,8 +19,9 @@ from ..live.runner import Job
 from .panels.recipe_menu import RECIPE_FILES
 from .parts import dialogs
 from .parts.background import Background, BusySign
+from .parts.buttons import Button
 from .parts.controls import Option, Picker
-from .parts.layout import Dock, Note, button, side_by_side
+from .parts.layout import Dock, Note, side_by_side
 from .viewer import origins
 
 _FORMAT_NAMES = {
@@ -51,7 +52,7 @@ class BatchDock(Dock):
         tooltip = "An enhanced layer, or a recipe that was saved."
         self.page.add_row("Recipe", Picker("recipe", [], None, tooltip, "Tune or load one"))
         self.page.add(
-            button("Load recipe…", "Read a saved recipe.", self.load_recipe), self.summary
+            Button("Load recipe…", "Read a saved recipe.", self.load_recipe), self.summary
         )
         tooltip = "The recipe's range suits files of equal exposure."
         self._range_row = self.page.add_row(
@@ -64,16 +65,16 @@ class BatchDock(Dock):
         self.page.add(QLabel("Inputs"), self.listing)
         self.page.add(
             side_by_side(
-                button("Add files…", "Choose image files.", self.add_files),
-                button(
+                Button("Add files…", "Choose image files.", self.add_files),
+                Button(
                     "Add folder…", "All images in a folder, or a Zarr.", self.add_folder
                 ),
-                button("Clear", "Empty the list.", lambda: self.set_inputs([])),
+                Button("Clear", "Empty the list.", lambda: self.set_inputs([])),
             )
         )
         tooltip = "Outputs keep their input's name, and get the recipe beside them."
         self.page.add(
-            button("Output folder…", tooltip, self.choose_folder), self.folder_note
+            Button("Output folder…", tooltip, self.choose_folder), self.folder_note
         )
         kinds = [Option(_FORMAT_NAMES[kind], kind) for kind in formats.FORMATS]
         kinds.insert(0, Option("As each input", None, "A JPEG becomes a PNG."))
@@ -88,10 +89,10 @@ class BatchDock(Dock):
 
         self.background_work = Background(self.native)
         self.busy = BusySign(self.background_work, "Enhancing")
-        self.run_button = button("Enhance the files", "Runs in the background.", self.run)
+        self.run_button = Button("Enhance the files", "Runs in the background.", self.run)
         for part in (self.status, self.busy, self.run_button):
             self.footer.addWidget(part)
-        self.busy.stopped.connect(lambda: self._end("Cancelled; no partial file is left."))
+        self.busy.stopped.connect(self._on_stopped)
         self.recipe.changed.connect(self._describe)
         for name in ("inserted", "removed", "renamed"):
             self.viewer.layers.events.emitters[name].connect(self.reset_choices)
@@ -213,6 +214,9 @@ class BatchDock(Dock):
             f"{statuses.count(own)} {own}" for own in ("written", "skipped", "failed")
         )
         self._end(", ".join(counts) + ".", "failed" in statuses)
+
+    def _on_stopped(self) -> None:
+        self._end("Cancelled; no partial file is left.")
 
     def _end(self, text: str, warning: bool = False) -> None:
         self.status.say(text, warning)

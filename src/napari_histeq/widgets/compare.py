@@ -1,12 +1,12 @@
 """The dock that tries several methods on the plane on view."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from qtpy.QtWidgets import QApplication, QMenu, QTabWidget
+from qtpy.QtWidgets import QApplication, QPushButton, QTabWidget
 
 from ..core import comparison
 from ..core.errors import HistEqError
@@ -23,7 +23,8 @@ from .panels.options_form import OptionsForm
 from .panels.questions import Methods, Suggest, Sweep, Work
 from .parts import dialogs
 from .parts.background import Background, BusySign
-from .parts.layout import Dock, Note, button, side_by_side
+from .parts.buttons import Action, MenuButton
+from .parts.layout import Dock, Note, side_by_side
 from .parts.pause import Pause
 from .viewer import geometry, origins
 from .viewer.grid import Grid
@@ -54,16 +55,14 @@ class CompareDock(Dock):
         self.background_work = Background(self.native)
         self.busy = BusySign(self.background_work, "Comparing")
         tooltip = "Lay the original and the results out in napari's grid, and back."
-        self.grid_button = button("Show in viewer", tooltip)
-        self.grid_button.setCheckable(True)
-        self.save_button = button("Save", "Take the table or the gallery away.")
-        self.save_button.setMenu(menu := QMenu(self.save_button))
-        for text, action in {
+        self.grid_button = QPushButton("Show in viewer", toolTip=tooltip, checkable=True)
+        actions: dict[str, Action] = {
             "Copy table": self.copy_table,
             "Save table as CSV…": self.save_table,
             "Save gallery as a figure…": self.save_gallery,
-        }.items():
-            menu.addAction(text).triggered.connect(partial(self._try, action))
+        }
+        tooltip = "Take the table or the gallery away."
+        self.save_button = MenuButton("Save", tooltip, actions, self.status)
         self.footer.addWidget(self.status)
         self.footer.addWidget(self.busy)
         self.footer.addWidget(side_by_side(self.grid_button, self.save_button))
@@ -255,12 +254,6 @@ class CompareDock(Dock):
         dock.show()
         dock.raise_()
         workbench.load(self._recipe(card), self.picker.value, self.setting.mask.value)
-
-    def _try(self, action: Callable[[], None], *_: object) -> None:
-        try:
-            action()
-        except HistEqError as error:
-            self.status.warn(str(error))
 
 
 def _answers(bench: Bench, work: Work) -> Iterator[Card | Exposure | list[float] | None]:

@@ -17,7 +17,8 @@ from .panels.method_form import MethodForm
 from .panels.options_form import LIMITS, OptionsForm
 from .panels.recipe_menu import RecipeMenu
 from .parts.background import Background, BusySign
-from .parts.layout import Dock, Note, button, side_by_side
+from .parts.buttons import Button
+from .parts.layout import Dock, Note, side_by_side
 from .viewer import geometry
 from .viewer.origins import ORIGINS
 from .viewer.preview import Preview
@@ -56,7 +57,7 @@ class Workbench(Dock):
         self.busy = BusySign(self.background_work)
         self.before_after = BeforeAfter(self.viewer, preview)
         tooltip = "Make the result an ordinary layer, which tuning no longer touches."
-        self.keep_button = button("Keep", tooltip, self.keep)
+        self.keep_button = Button("Keep", tooltip, self.keep)
         self.recipes = RecipeMenu(self.viewer, lambda: preview.layer, self.status)
         for part in (self.status, self.busy, self.recipes.busy, self.before_after):
             self.footer.addWidget(part)

@@ -3,9 +3,8 @@
 from typing import Any
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QSlider, QWidget
+from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QPushButton, QSlider, QWidget
 
-from ..parts.layout import button
 from ..parts.pause import Pause
 from ..viewer.preview import Preview
 from ..viewer.split import SplitView
@@ -19,7 +18,8 @@ class BeforeAfter(QWidget):
     def __init__(self, viewer: Any, preview: Preview) -> None:
         super().__init__()
         self._viewer, self._preview = viewer, preview
-        self.hold = button("Hold for original", "Shows the source while it is held down.")
+        self.hold = QPushButton("Hold for original")
+        self.hold.setToolTip("Shows the source while it is held down.")
         self.split = QCheckBox("Split", toolTip="The original left, the result right.")
         self.divider = QSlider(Qt.Orientation.Horizontal, maximum=_POSITIONS, enabled=False)
         self.divider.setToolTip("Moves the divider. You can also drag it on the canvas.")
@@ -30,7 +30,7 @@ class BeforeAfter(QWidget):
             layout.addWidget(part, part is self.divider)
         self.view: SplitView | None = None
         self._held: tuple[Any, float, Any, bool] | None = None
-        self._later = Pause(self, 0, lambda: self.split.setChecked(False))
+        self._later = Pause(self, 0, self._untick)
         self.hold.pressed.connect(self._press)
         self.hold.released.connect(self._release)
         self.split.toggled.connect(self._toggle)
@@ -42,6 +42,9 @@ class BeforeAfter(QWidget):
         """Leave the split view, as soon as napari is not busy with its layers."""
         if self.view:
             self._later.start()
+
+    def _untick(self) -> None:
+        self.split.setChecked(False)
 
     def _press(self) -> None:
         if (layer := self._preview.layer) is not None:

@@ -19,8 +19,9 @@ from ...core import comparison, metrics
 from ...core.methods import METHODS, applicable
 from ...core.methods.base import Method
 from ...live.cards import Bench, Card
+from ..parts.buttons import Button
 from ..parts.controls import Option, Picker
-from ..parts.layout import ACCENT, WARNING, button, side_by_side
+from ..parts.layout import ACCENT, WARNING, side_by_side
 from ..parts.plot import Plot
 from .method_form import NEEDS_RGB
 
@@ -66,9 +67,9 @@ class Methods(Question):
         for index, box in enumerate(self.boxes.values()):
             grid.addWidget(box, *divmod(index, _COLUMNS))
             box.toggled.connect(self.edited)
-        self.every = button("All", "Tick every method.", lambda: self.tick(METHODS))
-        few = button("A few", "Tick one of each main kind.", lambda: self.tick(_A_FEW))
-        none = button("None", "Untick all.", lambda: self.tick(()))
+        self.every = Button("All", "Tick every method.", lambda: self.tick(METHODS))
+        few = Button("A few", "Tick one of each main kind.", lambda: self.tick(_A_FEW))
+        none = Button("None", "Untick all.", lambda: self.tick(()))
         self.shortcuts = side_by_side(self.every, few, none)
         self.shortcuts.setStyleSheet("QPushButton { padding: 1px 8px; min-height: 14px }")
 

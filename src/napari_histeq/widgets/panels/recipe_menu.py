@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QApplication, QMenu, QPushButton
+from qtpy.QtWidgets import QApplication
 
 from ...core import recipe_format
 from ...core.errors import HistEqError
@@ -18,6 +18,7 @@ from ...live.request import detached
 from ...live.runner import Job
 from ..parts import dialogs
 from ..parts.background import Background, BusySign
+from ..parts.buttons import Action, MenuButton
 from ..parts.layout import Note
 from ..viewer import geometry, origins
 from ..viewer.origins import ORIGINS
@@ -31,30 +32,26 @@ _IMAGE_FILES = [
 ]
 
 
-class RecipeMenu(QPushButton):
+class RecipeMenu(MenuButton):
     """Saves and exports the widget's own layer, or else the selected enhanced one."""
 
     #: A recipe to set the controls to, and its source layer if that is known.
     loaded = Signal(object, object)
 
     def __init__(self, viewer: Any, own_layer: Callable[[], Any], status: Note) -> None:
-        super().__init__("Save and load")
-        self._viewer, self._own_layer, self._status = viewer, own_layer, status
-        self.background = Background(self)
-        self.busy = BusySign(self.background, "Exporting")
-        self.busy.stopped.connect(
-            lambda: status.say("Export cancelled; nothing was written.")
-        )
-        menu = QMenu(self)
-        for text, action in {
+        actions: dict[str, Action] = {
             "Export the whole image…": self.export,
             "Save recipe…": self.save,
             "Copy as Python": self.copy,
             "Load recipe…": self.load,
             "Load from the selected layer": self.restore,
-        }.items():
-            menu.addAction(text).triggered.connect(lambda *_, own=action: self._try(own))
-        self.setMenu(menu)
+        }
+        tooltip = "Export the result, or store the settings as a recipe."
+        super().__init__("Save and load", tooltip, actions, status)
+        self._viewer, self._own_layer = viewer, own_layer
+        self.background = Background(self)
+        self.busy = BusySign(self.background, "Exporting")
+        self.busy.stopped.connect(self._on_stopped)
 
     def save(self) -> None:
         """Write the recipe to a file."""
@@ -63,13 +60,13 @@ class RecipeMenu(QPushButton):
             self, origins.files(self._viewer), "Save recipe", layer.name, [RECIPE_FILES]
         ):
             ORIGINS[layer].enhancement.recipe.save(path)
-            self._status.say(f"Saved {path.name}.")
+            self.status.say(f"Saved {path.name}.")
 
     def copy(self) -> None:
         """Put the call that reproduces the layer on the clipboard."""
         recipe = ORIGINS[self._layer()].enhancement.recipe
         QApplication.clipboard().setText(recipe_format.to_python(recipe))
-        self._status.say("Copied. In the code, image stands for the source layer's data.")
+        self.status.say("Copied. In the code, image stands for the source layer's data.")
 
     def load(self) -> None:
         """Set the controls from a file."""
@@ -105,8 +102,8 @@ class RecipeMenu(QPushButton):
             formats.export(enhancement, _completed(like, file), path)
             return [f"Exported {path.name}."]
 
-        self._status.say("")
-        self.background.submit(Job(work, self._status.say, self._status.warn))
+        self.status.say("")
+        self.background.submit(Job(work, self.status.say, self.status.warn))
 
     def _layer(self) -> Any:
         for layer in (self._own_layer(), *origins.selected(self._viewer)):
@@ -114,11 +111,8 @@ class RecipeMenu(QPushButton):
                 return layer
         raise HistEqError("There is no enhanced layer yet. Choose an image first.")
 
-    def _try(self, action: Callable[[], None]) -> None:
-        try:
-            action()
-        except HistEqError as error:
-            self._status.warn(str(error))
+    def _on_stopped(self) -> None:
+        self.status.say("Export cancelled; nothing was written.")
 
 
 def _described(layer: Any, dims: Any, enhancement: Enhancement) -> Picture:

@@ -138,10 +138,10 @@ class Slider(Control):
         self.reset.setStyleSheet("min-width: 14px; max-width: 14px; padding: 2px")
         self.reset.setToolTip(f"Reset to {_text(parameter.default)}")
         self._show()
-        self.slider.valueChanged.connect(lambda at: self.set_value(self._stops[at]))
+        self.slider.valueChanged.connect(self._slid)
         self.text.editingFinished.connect(self._typed)
-        self.auto.toggled.connect(lambda on: self.set_value(None if on else self._chosen))
-        self.reset.clicked.connect(lambda: self.set_value(parameter.default))
+        self.auto.toggled.connect(self._toggled)
+        self.reset.clicked.connect(self._reset)
 
     def set_value(self, value: Any) -> None:
         super().set_value(min(value, self._ceiling) if _number(value) else value)
@@ -168,6 +168,15 @@ class Slider(Control):
         shares = (at / _POSITIONS for at in range(_POSITIONS + 1))
         stops = (lo * (hi / lo) ** s if own.log else lo + (hi - lo) * s for s in shares)
         return [round(stop) if own.integer else float(f"{stop:.3g}") for stop in stops]
+
+    def _slid(self, position: int) -> None:
+        self.value = self._stops[position]
+
+    def _toggled(self, automatic: bool) -> None:
+        self.set_value(None if automatic else self._chosen)
+
+    def _reset(self) -> None:
+        self.value = self._parameter.default
 
     def _typed(self) -> None:
         if self.text.text() != _text(self._shown):

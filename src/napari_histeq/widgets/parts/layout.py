@@ -161,14 +161,6 @@ class Dock(Column):
             (self.wake if awake else self.sleep)()
 
 
-def button(text: str, tooltip: str, action: Callable[[], object] | None = None) -> Any:
-    """Make a button."""
-    made = QPushButton(text, toolTip=tooltip)
-    if action:
-        made.clicked.connect(lambda: action())
-    return made
-
-
 def side_by_side(*parts: QWidget) -> QWidget:
     """Put Qt widgets in a row."""
     row = QWidget()

@@ -68,6 +68,8 @@ class EditWatch:
             self._seen = self._state()
 
     def _on_refresh(self, _: object) -> None:
+        if not self._layer.loaded:  # napari may slice twice for one scroll
+            return
         before, self._seen = self._seen, self._state()
         if before == self._seen:
             self._edited()
