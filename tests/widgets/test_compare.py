@@ -142,6 +142,17 @@ def test_suggestions_keep_within_the_limits(viewer, compared):
     assert "No method" in dock.status.sentence
 
 
+def test_a_hot_pixel_does_not_rule_out_every_suggestion(viewer, tune):
+    image = textured((64, 80), np.uint16)
+    image[3, 3] = 60000
+    _, dock = tune(image, "Compare", contrast_limits=(0, 255))
+    dock.tabs.setCurrentWidget(dock.suggest)
+    settle(viewer)
+    best = dock.gallery.cards[1].trial
+    result = he.enhance(image, best.recipe.method, value_range=(0, 255))
+    assert best.measures == he.measure(result, image.clip(0, 255), value_range=(0, 255))
+
+
 def test_the_table_and_the_figure_are_saved(viewer, compared, answer, tmp_path):
     source, dock, _, _ = compared
     source.name = '=SUM(1,2) <b>"é"'

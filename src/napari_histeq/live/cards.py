@@ -79,9 +79,19 @@ class Bench:
             yield replace(card, label=f"{method.name} {name}={getattr(own, name):g}")
 
     def suggestions(self, shift_percent: float, least_psnr: float) -> list[Card]:
-        """Return the best few results within the limits."""
-        shift = shift_percent / 100 * (self._levels.hi - self._levels.lo)
-        trials = comparison.suggest(self._source, self._options, shift, least_psnr)
+        """Return the best few results within the limits.
+
+        They are measured against the plane as the range shows it. The saturating of one
+        hot pixel would otherwise put every method beyond the limits.
+        """
+        lo, hi, plane = self._levels.lo, self._levels.hi, self._source.read().settled()
+        shown = np.clip(plane.values, lo, hi).astype(plane.values.dtype)
+        trials = comparison.suggest(
+            Source(shown, plane.rgb, plane.mask),
+            replace(self._options, value_range=(lo, hi)),
+            shift_percent / 100 * (hi - lo),
+            least_psnr,
+        )
         return [self._of(trial) for trial in trials[:_SUGGESTIONS]]
 
     def costs(self, method: Method) -> list[float]:

@@ -1,0 +1,204 @@
+"""Time the Workbench in a real viewer, from a slider's move to the repainted canvas.
+
+Run ``python benchmarks/slider.py [move] [drag] [stack] [first]``; the default is all.
+It needs a display.
+"""
+
+import itertools
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import bench
+import napari
+import numpy as np
+from bench import figure, verdict
+from qtpy.QtCore import QEventLoop, QTimer
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+from driving import open_dock, settle, window
+
+from napari_histeq.live.runner import Runner
+from napari_histeq.widgets.parts.plot import Plot
+
+MOVES = 30
+now = time.perf_counter
+
+
+def new_viewer(image, **about):
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 740)
+    viewer.add_image(image, **about)
+    settle(viewer)
+    return viewer
+
+
+def tuned(image, **about):
+    viewer = new_viewer(image, **about)
+    widget = open_dock(viewer, "Workbench")
+    settle(viewer)
+    return viewer, widget
+
+
+def canvas(viewer):
+    return window(viewer)._qt_viewer.canvas.native
+
+
+def to_repaint(viewer, action, done=lambda: True):
+    """Return the seconds from an action to the first frame after it is done."""
+    settle(viewer)
+    loop, start = QEventLoop(), now()
+
+    def on_frame():
+        if done():
+            loop.quit()
+
+    canvas(viewer).frameSwapped.connect(on_frame)
+    QTimer.singleShot(0, action)
+    loop.exec()
+    seconds = now() - start
+    canvas(viewer).frameSwapped.disconnect(on_frame)
+    return seconds
+
+
+def one_move(viewer, widget, name):
+    slider = widget[name].slider
+    return to_repaint(
+        viewer,
+        lambda: slider.setValue((slider.value() + 1) % (slider.maximum() + 1)),
+        lambda: not widget.preview.pending,
+    )
+
+
+def medians(*timers):
+    """Let the timers take turns."""
+    turns = [[timer() for timer in timers] for _ in range(MOVES)]
+    return [statistics.median(times) for times in zip(*turns, strict=True)]
+
+
+def move():
+    viewer, widget = tuned(bench.gray(bits=12))
+    layer = widget.preview.layer
+    ready = itertools.cycle([layer.data.copy(), layer.data[::-1].copy()])
+    ours, theirs = medians(
+        lambda: one_move(viewer, widget, "clip_limit"),
+        lambda: to_repaint(viewer, lambda: setattr(layer, "data", next(ready))),
+    )
+    figures = map(figure, (1e3 * ours, 1e3 * theirs, ours / theirs))
+    bench.table(
+        ["work", "slider, ms", "a ready array, ms", "ratio", "target"],
+        [["clahe, 2048² uint16, plots open", *figures, verdict(ours / theirs, 2)]],
+    )
+    viewer.close()
+
+
+def timed(function, times):
+    def call(*arguments):
+        start = now()
+        result = function(*arguments)
+        times.append(now() - start)
+        return result
+
+    return call
+
+
+def drag(seconds=10):
+    """Move the slider 60 times a second, and time each of our turns on the GUI thread."""
+    turns = {"the slider's handler": [], "showing a result": [], "painting the plot": []}
+    moves, results, paints = turns.values()
+    deliver, paint = Runner.deliver, Plot.paintEvent
+    Runner.deliver, Plot.paintEvent = timed(deliver, results), timed(paint, paints)
+    viewer, widget = tuned(bench.gray(bits=12))
+    for times in turns.values():
+        times.clear()
+    places, updates = itertools.cycle(range(200)), []
+    widget.preview.layer.events.data.connect(lambda _: updates.append(now()))
+    hand, loop = QTimer(interval=16), QEventLoop()
+    hand.timeout.connect(
+        timed(lambda: widget.clip_limit.slider.setValue(next(places)), moves)
+    )
+    hand.start()
+    QTimer.singleShot(1000 * seconds, loop.quit)
+    loop.exec()
+    hand.stop()
+    print(
+        f"Dragged for {seconds} s, the image changed {len(updates) / seconds:.0f} times a "
+        f"second, and stood still for {1e3 * np.diff(updates).max():.0f} ms at most.\n"
+    )
+    bench.table(
+        ["on the GUI thread", "longest turn, ms", "target"],
+        (
+            [name, figure(1e3 * max(times)), verdict(1e3 * max(times), 50)]
+            for name, times in turns.items()
+        ),
+    )
+    Runner.deliver, Plot.paintEvent = deliver, paint
+    viewer.close()
+
+
+def stack():
+    plane = bench.gray(bits=12)
+    planes = np.stack([plane[5 * z :, 3 * z :][:1024, :1024] for z in range(200)])
+    limits = {"contrast_limits": (0, 4095)}
+    alone = tuned(planes[99], **limits)
+    stacked = tuned(planes.reshape(2, 100, 1024, 1024), axis_labels=tuple("tzyx"), **limits)
+
+    def row(method, name, scope):
+        alone[1].method.value = stacked[1].method.value = method
+        stacked[1].scope.value = scope
+        one, many = medians(
+            lambda: one_move(*alone, name), lambda: one_move(*stacked, name)
+        )
+        figures = map(figure, (1e3 * many, 1e3 * one, many / one))
+        return [method, scope, *figures, verdict(many / one, 1.3)]
+
+    sliders = ("clahe", "clip_limit"), ("mwcvmhe", "rho")
+    bench.table(
+        ["method", "scope", "200 planes, ms", "one plane, ms", "ratio", "target"],
+        (row(*own, scope) for own in sliders for scope in ("plane", "volume", "stack")),
+        text=2,
+    )
+    for viewer, _ in (alone, stacked):
+        viewer.close()
+
+
+def first_preview():
+    """Print the seconds to build the dock, to the preview, and of the longest stall."""
+    viewer, ticks = new_viewer(bench.gray(bits=12)), []
+    start = now()
+    widget = open_dock(viewer, "Workbench")
+    built, loop, clock = now(), QEventLoop(), QTimer(interval=5)
+    clock.timeout.connect(lambda: ticks.append(now()))
+    clock.start()
+    widget.preview.shown.connect(lambda: loop.quit())
+    loop.exec()
+    print(built - start, now() - start, np.diff(ticks).max())
+    viewer.close()
+
+
+def first():
+    with tempfile.TemporaryDirectory() as cache:
+
+        def row(state):
+            printed = subprocess.check_output(
+                [sys.executable, __file__, "first_preview"],
+                env=os.environ | {"NUMBA_CACHE_DIR": cache},
+            )
+            return [state, *(figure(float(own)) for own in printed.split())]
+
+        header = ["kernel cache", "the dock is up, s", "the preview, s", "longest stall, s"]
+        bench.table(header, map(row, ("cold", "warm")))
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["first_preview"]:
+        first_preview()
+    else:
+        print(bench.machine("numba", "napari"))
+        for section in (move, drag, stack, first):
+            if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+                section()
