@@ -50,7 +50,9 @@ def manifest() -> str:
         samples.append(entry | {"key": key, "display_name": title})
     content = {
         "name": "napari-histeq",
-        "display_name": "Histogram equalization",
+        # napari titles a dock by the one name from a menu, and by the other from code.
+        # Were they to differ, Compare would open a second Workbench.
+        "display_name": "napari-histeq",
         "categories": ["Image Processing", "Visualization"],
         "contributions": {
             "commands": commands,

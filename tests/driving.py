@@ -35,6 +35,13 @@ def open_dock(viewer, name, **options):
     return viewer.window.add_plugin_dock_widget("napari-histeq", name, **options)[1]
 
 
+def menu_entry(menu, *path):
+    for text in path:
+        (entry,) = (own for own in menu.actions() if own.text().startswith(text))
+        menu = entry.menu()
+    return entry
+
+
 def window(viewer):
     return viewer.window._qt_window
 

@@ -6,6 +6,9 @@ from pathlib import Path
 
 from .core.errors import HistEqError
 
+#: In a lower window, the Workbench would have to scroll.
+_ROOMY_HEIGHT = 740
+
 
 def _main(names: list[str]) -> None:
     if len(names) > 1 or {"-h", "--help"} & set(names):
@@ -26,7 +29,9 @@ def _main(names: list[str]) -> None:
             add_picture(viewer, picture, Path(names[0]))
         else:
             viewer.open_sample("napari-histeq", "stack")
-        viewer.window.add_plugin_dock_widget("napari-histeq", "Workbench")
+        dock, _ = viewer.window.add_plugin_dock_widget("napari-histeq", "Workbench")
+        if dock.window().height() < _ROOMY_HEIGHT:
+            dock.window().showMaximized()
         QTimer.singleShot(300, viewer.reset_view)  # once the dock has taken its room
         napari.run()
 

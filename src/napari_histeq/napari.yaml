@@ -1,6 +1,6 @@
 # Written by scripts/manifest.py. Command ids are public: never change one.
 name: napari-histeq
-display_name: Histogram equalization
+display_name: napari-histeq
 categories:
 - Image Processing
 - Visualization

@@ -6,7 +6,7 @@ import io
 import imageio.v3 as iio
 import numpy as np
 import pytest
-from driving import open_dock, recipe_of, settle, shown, textured, until
+from driving import menu_entry, open_dock, recipe_of, settle, shown, textured, until, window
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
@@ -68,6 +68,20 @@ def test_a_click_loads_the_result_in_the_workbench(viewer, compared, qtbot):
         1,
     )
     assert_array_equal(shown(viewer.layers[-1]), he.enhance(plane, "rmshe", r=1, **options))
+
+
+def test_docks_from_the_menu_become_tabs_and_share_one_workbench(viewer):
+    viewer.add_image(KINDS["stack"])
+    for name in ("Workbench", "Compare"):
+        menu_entry(viewer.window.plugins_menu, "napari-histeq", name).trigger()
+        settle(viewer)
+    workbench, dock = open_dock(viewer, "Workbench"), open_dock(viewer, "Compare")
+    tabs = window(viewer).tabifiedDockWidgets(workbench.native.parent())
+    assert (tabs, dock.awake) == ([dock.native.parent()], True)
+    dock.gallery.picked.emit(dock.gallery.cards[2])
+    settle(viewer)
+    assert [layer.name for layer in viewer.layers] == ["Image", "Image [he]"]
+    assert (workbench.awake, dock.awake) == (True, False)
 
 
 def test_the_cost_over_k_marks_the_automatic_choice(viewer, compared):

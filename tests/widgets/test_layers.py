@@ -6,7 +6,7 @@ import weakref
 import napari
 import numpy as np
 import pytest
-from driving import open_dock, recipe_of, settle, shown, textured, until, whole
+from driving import menu_entry, open_dock, recipe_of, settle, shown, textured, until, whole
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_histeq as he
@@ -182,14 +182,8 @@ def test_samples(viewer, key):
 
 
 def test_the_filter_menu_lists_the_methods_by_family(viewer):
-    def entry(menu, text):
-        (action,) = (own for own in menu.actions() if own.text().startswith(text))
-        return action.menu() or action
-
     viewer.add_image(IMAGE)
-    menu = viewer.window.layers_menu
-    for text in ("Filter", "Histogram equalization", "Brightness", "rmshe"):
-        menu = entry(menu, text)
-    menu.trigger()
+    path = "Filter", "Histogram equalization", "Brightness", "rmshe"
+    menu_entry(viewer.window.layers_menu, *path).trigger()
     settle(viewer)
     assert_array_equal(viewer.layers[1].data, he.enhance(IMAGE, "rmshe"))

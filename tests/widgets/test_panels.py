@@ -78,6 +78,16 @@ def test_slow_metrics_are_marked_and_hold_nothing_back(viewer, tune, gate, monke
     assert panel.measures[1] == he.measure(viewer.layers[-1].data, IMAGE)
 
 
+def test_the_workbench_s_plots_stay_with_a_kept_layer(viewer, tune):
+    _, widget = tune(IMAGE)
+    panel = widget.inspectors[1].panel
+    widget.keep()
+    settle(viewer)
+    assert panel.measures[1] == he.measure(viewer.layers[-1].data, IMAGE)
+    viewer.layers.pop()
+    assert panel.measures is None
+
+
 def test_the_docks_follow_the_selected_layer_whichever_widget_made_it(viewer, tune):
     _, first = tune(IMAGE, "he")
     second, metrics, histograms = (

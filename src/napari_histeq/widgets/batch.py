@@ -21,7 +21,8 @@ from .parts import dialogs
 from .parts.background import Background, BusySign
 from .parts.buttons import Button
 from .parts.controls import Option, Picker
-from .parts.layout import Dock, Note, side_by_side
+from .parts.dock import Dock, Tab
+from .parts.layout import Note, side_by_side
 from .viewer import origins
 
 _FORMAT_NAMES = {
@@ -42,6 +43,7 @@ class BatchDock(Dock):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
+        self._tab = Tab(self.native)
         self.paths: list[Path] = []
         self.folder: Path | None = None
         self.outcomes: list[Outcome] = []

@@ -24,7 +24,8 @@ from .panels.questions import Methods, Suggest, Sweep, Work
 from .parts import dialogs
 from .parts.background import Background, BusySign
 from .parts.buttons import Action, MenuButton
-from .parts.layout import Dock, Note, side_by_side
+from .parts.dock import Dock, Tab
+from .parts.layout import Note, side_by_side
 from .parts.pause import Pause
 from .viewer import geometry, origins
 from .viewer.grid import Grid
@@ -39,6 +40,7 @@ class CompareDock(Dock):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, width=440)
+        self._tab = Tab(self.native, self._set_awake)
         self.picker = ImagePicker(self.viewer, lambda: None)
         self.setting = OptionsForm(self.viewer, one_plane=True)
         self.tabs, self.gallery, self.status = QTabWidget(), Gallery(), Note()

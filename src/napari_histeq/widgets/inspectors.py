@@ -12,7 +12,8 @@ from ..live.runner import Job
 from .panels.histograms import HistogramPanel
 from .panels.metrics import MetricsPanel
 from .parts.background import Background
-from .parts.layout import Dock, Note
+from .parts.dock import Dock
+from .parts.layout import Note
 from .parts.pause import Pause
 from .viewer import geometry, origins
 from .viewer.origins import ORIGINS, Origin

@@ -18,7 +18,8 @@ from .panels.options_form import LIMITS, OptionsForm
 from .panels.recipe_menu import RecipeMenu
 from .parts.background import Background, BusySign
 from .parts.buttons import Button
-from .parts.layout import Dock, Note, side_by_side
+from .parts.dock import Dock, Tab
+from .parts.layout import Note, side_by_side
 from .viewer import geometry
 from .viewer.origins import ORIGINS
 from .viewer.preview import Preview
@@ -47,6 +48,7 @@ class Workbench(Dock):
         if self._only:
             self.page.add_stretch()
         else:
+            self._tab = Tab(self.native)
             self.inspectors = [
                 histogram_inspector(self.viewer),
                 metrics_inspector(self.viewer),
@@ -66,6 +68,8 @@ class Workbench(Dock):
         #: Whether the user has kept or deleted the result, and changed nothing since.
         self._resting = False
         self._keep_next = False
+        #: The layer that was kept last. The plots stay with it until there is a preview.
+        self._kept: Any = None
         self._had_reference = False
         self._connect()
         self._on_source()
@@ -75,6 +79,9 @@ class Workbench(Dock):
         self.picker.refresh()
         self.form.list_layers(self.picker.value, self.picker.layers())
         self.setting.refresh()
+        if self._kept not in list(self.viewer.layers):
+            self._kept = None
+        self._follow()
 
     def load(self, recipe: Recipe, source: Any = None, mask: Any = None) -> None:
         """Set the controls to a recipe, and to a source that is still in the viewer."""
@@ -99,6 +106,7 @@ class Workbench(Dock):
         self._keep_next = self.preview.pending
         if self._keep_next or (layer := self.preview.layer) is None:
             return
+        self._kept = layer
         self.preview.release()
         self.status.say(f"Kept {layer.name}. Change a control for a new preview.")
         _fill_in(layer, self.native)
@@ -175,6 +183,7 @@ class Workbench(Dock):
         link = ("Add them as Labels", lambda: self._add_regions(prepared))
         self.found.say(findings(prepared), link=link if "regions" in details else None)
         self.status.say("")
+        self._kept = None
         self._follow()
         ORIGINS[self.preview.layer].target_drawn.connect(self._on_target, unique=True)
         if self._keep_next:
@@ -201,8 +210,9 @@ class Workbench(Dock):
 
     def _follow(self) -> None:
         self._enable()
+        layer = self._kept if self.preview.layer is None else self.preview.layer
         for inspector in self.inspectors:
-            inspector.follow(self.preview.layer if self.awake else None)
+            inspector.follow(layer if self.awake else None)
 
     def _enable(self) -> None:
         for part in (self.keep_button, self.before_after):

@@ -9,9 +9,19 @@ from typing import Any
 
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import QEvent, QObject, QSignalBlocker, Qt
-from qtpy.QtWidgets import QCheckBox, QComboBox, QLineEdit, QPushButton, QSlider, QWidget
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QLineEdit,
+    QPushButton,
+    QSlider,
+    QStyledItemDelegate,
+    QWidget,
+)
 
 from ...core.methods.parameters import Number
+from .layout import ACCENT
 
 _POSITIONS = 200
 
@@ -72,6 +82,7 @@ class Picker(Control):
         self.box.setSizeAdjustPolicy(
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
+        self.box.setItemDelegate(QStyledItemDelegate(self.box))  # it heeds colours
         super().__init__(name, value, tooltip, self.box)
         self.other = other
         self._listed: list[Option] = []
@@ -113,6 +124,8 @@ class Picker(Control):
             font.setBold(own.heading)
             font.setItalic(not own.enabled and not own.heading)
             item.setFont(font)
+            if own.heading:
+                item.setForeground(QColor(ACCENT))
         view = self.box.view()
         view.setMinimumWidth(min(view.sizeHintForColumn(0) + 30, 480))
 

@@ -5,19 +5,13 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from magicgui.widgets import Container, Widget
-from qtpy.QtCore import QEvent, QObject, QSize, Qt
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
-    QFrame,
     QHBoxLayout,
     QLabel,
     QPushButton,
-    QScrollArea,
-    QSizePolicy,
-    QVBoxLayout,
     QWidget,
 )
-
-from .canvas import CanvasGuard
 
 _LABEL_WIDTH = 80
 #: Readable on napari's dark and light backgrounds alike.
@@ -129,38 +123,6 @@ class Note(QLabel):
             self._link[1]()
 
 
-class Dock(Column):
-    """A `page` that scrolls above a fixed `footer`. It sleeps while it is closed.
-
-    napari sends a closed dock no close event: it only hides it, or takes it out.
-    """
-
-    def __init__(self, viewer: Any, width: int = 372) -> None:
-        super().__init__()
-        self.viewer, self.awake = viewer, True
-        self.margins = (6, 4, 6, 4)
-        self.page, area = Column(), _Area(width)
-        self.append(self.page)
-        area.setWidget(self.page.native)
-        self.footer = QVBoxLayout()
-        self.footer.setSpacing(3)
-        self.native.layout().addWidget(area, 1)
-        self.native.layout().addLayout(self.footer)
-        self._guard = CanvasGuard(viewer, self.native)
-        self.native.installEventFilter(_Visibility(self.native, self._set_awake))
-
-    def wake(self) -> None:
-        """Catch up with the viewer."""
-
-    def sleep(self) -> None:
-        """Stop working."""
-
-    def _set_awake(self, awake: bool) -> None:
-        if awake != self.awake:
-            self.awake = awake
-            (self.wake if awake else self.sleep)()
-
-
 def side_by_side(*parts: QWidget) -> QWidget:
     """Put Qt widgets in a row."""
     row = QWidget()
@@ -170,42 +132,3 @@ def side_by_side(*parts: QWidget) -> QWidget:
     for part in parts:
         layout.addWidget(part)
     return row
-
-
-class _Area(QScrollArea):
-    def __init__(self, width: int) -> None:
-        super().__init__(widgetResizable=True)
-        self.setFrameShape(QFrame.Shape.NoFrame)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        self._width = width
-
-    def event(self, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.LayoutRequest:  # the page may have grown wider
-            self.updateGeometry()
-        return bool(super().event(event))
-
-    def minimumSizeHint(self) -> QSize:
-        """Leave the page its width, so that it never scrolls sideways."""
-        bar = self.verticalScrollBar().sizeHint().width()
-        return QSize(
-            max(self.widget().minimumSizeHint().width() + bar, self._width - 20), 80
-        )
-
-    def sizeHint(self) -> QSize:
-        return QSize(self._width, self.widget().sizeHint().height())
-
-
-class _Visibility(QObject):
-    def __init__(self, parent: QWidget, report: Callable[[bool], None]) -> None:
-        super().__init__(parent)
-        self._report = report
-
-    def eventFilter(self, watched: QWidget, event: QEvent) -> bool:
-        kind = event.type()
-        if kind == QEvent.Type.Show:
-            self._report(True)
-        elif (kind == QEvent.Type.Hide and not event.spontaneous()) or (
-            kind == QEvent.Type.ParentChange and watched.parent() is None
-        ):
-            self._report(False)
-        return False

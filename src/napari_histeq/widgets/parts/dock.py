@@ -1,0 +1,125 @@
+"""What all docks share: a scrolling page, a place in the window, and sleep."""
+
+from collections.abc import Callable
+from typing import Any
+
+from qtpy.QtCore import QEvent, QObject, QSize
+from qtpy.QtWidgets import (
+    QDockWidget,
+    QFrame,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+from .canvas import CanvasGuard
+from .layout import Column
+from .pause import Pause
+
+_TALL = "histeq_tall"
+
+
+class Dock(Column):
+    """A `page` that scrolls above a fixed `footer`. It sleeps while it is closed.
+
+    napari sends a closed dock no close event: it only hides it, or takes it out.
+    """
+
+    def __init__(self, viewer: Any, width: int = 372) -> None:
+        super().__init__()
+        self.viewer, self.awake = viewer, True
+        self.margins = (6, 4, 6, 4)
+        self.page, area = Column(), _Area(width)
+        self.append(self.page)
+        area.setWidget(self.page.native)
+        self.footer = QVBoxLayout()
+        self.footer.setSpacing(3)
+        self.native.layout().addWidget(area, 1)
+        self.native.layout().addLayout(self.footer)
+        self._guard = CanvasGuard(viewer, self.native)
+        self.native.installEventFilter(_Visibility(self.native, self._set_awake))
+
+    def wake(self) -> None:
+        """Catch up with the viewer."""
+
+    def sleep(self) -> None:
+        """Stop working."""
+
+    def _set_awake(self, awake: bool) -> None:
+        if awake != self.awake:
+            self.awake = awake
+            (self.wake if awake else self.sleep)()
+
+
+class Tab(QObject):
+    """Makes a tall dock a tab beside the others. napari would stack them, cramping all.
+
+    `report` is told when the dock comes to the front, or goes behind another.
+    """
+
+    def __init__(
+        self, content: QWidget, report: Callable[[bool], None] | None = None
+    ) -> None:
+        super().__init__(content)
+        content.setProperty(_TALL, True)
+        self._report = report
+        self._docked = Pause(self, 0, self._join)
+        self._docked.start()
+
+    def _join(self) -> None:
+        own = self.parent().parent()
+        if not isinstance(own, QDockWidget) or own.isFloating():
+            return
+        window = own.window()
+        for other in window.findChildren(QDockWidget):
+            tall = other is not own and other.widget() and other.widget().property(_TALL)
+            beside = window.dockWidgetArea(other) == window.dockWidgetArea(own)
+            if tall and beside and other.isVisible() and not other.isFloating():
+                window.tabifyDockWidget(other, own)
+                own.raise_()
+                break
+        own.visibilityChanged.connect(self._on_visibility)
+
+    def _on_visibility(self, in_front: bool) -> None:
+        if self._report and not self.parent().window().isMinimized():
+            self._report(in_front)
+
+
+class _Area(QScrollArea):
+    def __init__(self, width: int) -> None:
+        super().__init__(widgetResizable=True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self._width = width
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.LayoutRequest:  # the page may have grown wider
+            self.updateGeometry()
+        return bool(super().event(event))
+
+    def minimumSizeHint(self) -> QSize:
+        """Leave the page its width, so that it never scrolls sideways."""
+        bar = self.verticalScrollBar().sizeHint().width()
+        return QSize(
+            max(self.widget().minimumSizeHint().width() + bar, self._width - 20), 80
+        )
+
+    def sizeHint(self) -> QSize:
+        return QSize(self._width, self.widget().sizeHint().height())
+
+
+class _Visibility(QObject):
+    def __init__(self, parent: QWidget, report: Callable[[bool], None]) -> None:
+        super().__init__(parent)
+        self._report = report
+
+    def eventFilter(self, watched: QWidget, event: QEvent) -> bool:
+        kind = event.type()
+        if kind == QEvent.Type.Show:
+            self._report(True)
+        elif (kind == QEvent.Type.Hide and not event.spontaneous()) or (
+            kind == QEvent.Type.ParentChange and watched.parent() is None
+        ):
+            self._report(False)
+        return False
