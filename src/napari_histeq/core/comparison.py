@@ -12,9 +12,11 @@ from .jit import Array
 from .methods import applicable, resolve
 from .methods.base import Method, parameters
 from .methods.parameters import Number
+from .on_demand import Enhancement, Pyramid, View
 from .plan import Plan
 from .recipe import Recipe
 from .recipe_format import changed
+from .regions import whole
 from .source import Source
 from .threads import steps
 
@@ -22,7 +24,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _OPTIONS = ("axes", "value_range", "rgb", "color", "background", "everywhere")
-_SEARCHED_KNOBS = 3
+_SEARCHED_KNOBS, _SUGGESTIONS = 3, 5
+#: A smaller gain in contrast than this may be mere rounding.
+_LEAST_GAIN = 1.01
 
 
 @dataclass(frozen=True)
@@ -148,20 +152,27 @@ def sweep(method: Method, name: str) -> list[Method]:
 def suggest(
     source: Source, setting: Recipe, most_shift: float, least_psnr: float
 ) -> list[Trial]:
-    """Find each method's most local contrast within the limits; the best comes first.
+    """Find the few methods with the most local contrast within the limits, best first.
 
     `most_shift` is in the image's units. Results that add no contrast are left out.
     """
-    plain = metrics.measure(source.data, **measure_options(source, setting))["contrast"]
-    best: dict[str, Trial] = {}
+    options = measure_options(source, setting)
+    floor = _LEAST_GAIN * metrics.measure(source.data, **options)["contrast"]
+    # Candidates share their statistics: exact's ordering serves all its targets.
+    pyramid, view = Pyramid([source]), View(0, whole(source.shape))
+    best: dict[str, tuple[float, Recipe]] = {}
     for method in steps(_candidates(source.rgb), "Searching"):
-        trial = attempt(source, replace(setting, method=method))
-        found = trial.measures
-        if found and found["ambe"] <= most_shift and found["psnr"] >= least_psnr:
-            rival = best.get(method.name)
-            if found["contrast"] > (rival.measures["contrast"] if rival else plain):
-                best[method.name] = trial
-    return sorted(best.values(), key=lambda trial: -trial.measures["contrast"])
+        recipe = replace(setting, method=method)
+        try:
+            pixels = Enhancement(pyramid, recipe).read(view)
+        except HistEqError:
+            continue
+        found = metrics.measure(pixels, source.data, **options)
+        within = found["ambe"] <= most_shift and found["psnr"] >= least_psnr
+        if within and found["contrast"] > best.get(method.name, (floor,))[0]:
+            best[method.name] = found["contrast"], recipe
+    ranked = sorted(best.values(), key=lambda own: -own[0])
+    return [attempt(source, recipe) for _, recipe in ranked[:_SUGGESTIONS]]
 
 
 def _candidates(rgb: bool) -> list[Method]:

@@ -21,7 +21,6 @@ from ..core.threads import steps
 from . import inspection
 
 THUMBNAIL_SIDE = 384
-_SUGGESTIONS = 5
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ class Bench:
             shift_percent / 100 * (hi - lo),
             least_psnr,
         )
-        return [self._of(trial) for trial in trials[:_SUGGESTIONS]]
+        return [self._of(trial) for trial in trials]
 
     def costs(self, method: Method) -> list[float]:
         """Return a multi-histogram method's cost for k = 1, 2, ...; else nothing."""

@@ -150,6 +150,7 @@ class CompareDock(Dock):
     def _on_tab(self, *_: object) -> None:
         question = self.tabs.currentWidget()
         self.methods.shortcuts.setVisible(question is self.methods)
+        self.gallery.unsort()
         self.tabs.setFixedHeight(question.sizeHint().height() + 32)
         self._schedule()
 

@@ -47,13 +47,16 @@ class Gallery(QSplitter):
         )
         self.table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        self.table.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         for part, stretch in ((self.thumbnails, 2), (self.table, 1)):
             self.addWidget(part)
             self.setStretchFactor(self.count() - 1, stretch)
             part.itemClicked.connect(self._clicked)
         self.setSizes([270, 150])
         self.keys: list[str] = []
+
+    def unsort(self) -> None:
+        """Let the next results stand in the order in which they come."""
+        self.table.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
 
     def begin(self, rgb: bool) -> None:
         """Empty it, for the results of a gray or an RGB image."""

@@ -107,7 +107,7 @@ class Sweep(Question):
         self.plotted = Picker("metric", [], "contrast", "What is plotted against it.")
         self.plot, self.note = (
             Plot(viewer, 110, left_axis=True),
-            pg.TextItem(anchor=(0.5, 1.2), color=WARNING),
+            pg.TextItem(anchor=(0.1, 1.3), color=WARNING),
         )
         self.line, self.points = pg.PlotCurveItem(), pg.ScatterPlotItem(pen=None)
         self.plot.box.addItem(self.line)

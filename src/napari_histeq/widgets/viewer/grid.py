@@ -28,7 +28,7 @@ class Grid:
         self._viewer, self._source = viewer, source
         self._grid = getattr(viewer, "canvas", viewer).grid
         self._camera = geometry.camera(viewer)
-        self._grid_before = _state(self._grid, "shape", "stride", "enabled")
+        self._grid_before = _state(self._grid, "shape", "stride", "spacing", "enabled")
         self._camera_before = _state(self._camera, "center", "zoom", "angles")
         self._hidden = [layer for layer in viewer.layers if layer.visible]
 
@@ -51,7 +51,7 @@ class Grid:
         size = np.ptp(source.extent.world, axis=0) + source.extent.step
         shape = _shape(len(requests) + 1, size[down], size[across])
         self._arrange()
-        self._grid.update({"shape": shape, "stride": 1, "enabled": True})
+        self._grid.update({"shape": shape, "stride": 1, "spacing": 4, "enabled": True})
         viewer.reset_view()
 
     @property
