@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import bench
 import napari
@@ -24,15 +25,18 @@ from driving import open_dock, settle, window
 
 from napari_histeq.live.runner import Runner
 from napari_histeq.widgets.parts.plot import Plot
+from napari_histeq.widgets.viewer.overlay import Overlay
 
 MOVES = 30
 now = time.perf_counter
+open_viewers = []
 
 
 def new_viewer(image, **about):
     viewer = napari.Viewer()
     viewer.window.resize(1366, 740)
     viewer.add_image(image, **about)
+    open_viewers.append(viewer)
     settle(viewer)
     return viewer
 
@@ -50,7 +54,8 @@ def canvas(viewer):
 
 def to_repaint(viewer, action, done=lambda: True):
     """Return the seconds from an action to the first frame after it is done."""
-    settle(viewer)
+    for each in open_viewers:  # no plot or metric of an earlier move may still be at work
+        settle(each)
     loop, start = QEventLoop(), now()
 
     def on_frame():
@@ -93,51 +98,59 @@ def move():
         ["work", "slider, ms", "a ready array, ms", "ratio", "target"],
         [["clahe, 2048² uint16, plots open", *figures, verdict(ours / theirs, 2)]],
     )
-    viewer.close()
 
 
-def timed(function, times):
+def timed(function, times, less=()):
+    """Note how long each call takes, less the times that it adds to another list."""
+
     def call(*arguments):
-        start = now()
+        start, known = now(), len(less)
         result = function(*arguments)
-        times.append(now() - start)
+        times.append(now() - start - sum(less[known:]))
         return result
 
     return call
 
 
 def drag(seconds=10):
-    """Move the slider 60 times a second, and time each of our turns on the GUI thread."""
-    turns = {"the slider's handler": [], "showing a result": [], "painting the plot": []}
-    moves, results, paints = turns.values()
-    deliver, paint = Runner.deliver, Plot.paintEvent
-    Runner.deliver, Plot.paintEvent = timed(deliver, results), timed(paint, paints)
-    viewer, widget = tuned(bench.gray(bits=12))
-    for times in turns.values():
-        times.clear()
-    places, updates = itertools.cycle(range(200)), []
-    widget.preview.layer.events.data.connect(lambda _: updates.append(now()))
-    hand, loop = QTimer(interval=16), QEventLoop()
-    hand.timeout.connect(
-        timed(lambda: widget.clip_limit.slider.setValue(next(places)), moves)
-    )
-    hand.start()
-    QTimer.singleShot(1000 * seconds, loop.quit)
-    loop.exec()
-    hand.stop()
+    """Move the slider 60 times a second, and time each turn on the GUI thread."""
+    moves, results, paints, assignments = [], [], [], []
+    with (
+        patch.object(Overlay, "show", timed(Overlay.show, assignments)),
+        patch.object(Runner, "deliver", timed(Runner.deliver, results, assignments)),
+        patch.object(Plot, "paintEvent", timed(Plot.paintEvent, paints)),
+    ):
+        _, widget = tuned(bench.gray(bits=12))
+        results.clear()  # adding the layer is no part of a drag
+        slider, places, updates = widget.clip_limit.slider, itertools.cycle(range(200)), []
+        widget.preview.layer.events.data.connect(lambda _: updates.append(now()))
+        hand, loop = QTimer(interval=16), QEventLoop()
+        hand.timeout.connect(timed(lambda: slider.setValue(next(places)), moves))
+        hand.start()
+        QTimer.singleShot(1000 * seconds, loop.quit)
+        loop.exec()
+        hand.stop()
     print(
         f"Dragged for {seconds} s, the image changed {len(updates) / seconds:.0f} times a "
         f"second, and stood still for {1e3 * np.diff(updates).max():.0f} ms at most.\n"
     )
+    turns = {
+        "handling a move": moves,
+        "handling a result": results,
+        "painting the plot": paints,
+        "napari's own `layer.data = result`": assignments,
+    }
     bench.table(
         ["on the GUI thread", "longest turn, ms", "target"],
         (
-            [name, figure(1e3 * max(times)), verdict(1e3 * max(times), 50)]
-            for name, times in turns.items()
+            [
+                name,
+                figure(1e3 * max(own)),
+                verdict(1e3 * max(own), 50) * (own is not assignments),
+            ]
+            for name, own in turns.items()
         ),
     )
-    Runner.deliver, Plot.paintEvent = deliver, paint
-    viewer.close()
 
 
 def stack():
@@ -162,8 +175,6 @@ def stack():
         (row(*own, scope) for own in sliders for scope in ("plane", "volume", "stack")),
         text=2,
     )
-    for viewer, _ in (alone, stacked):
-        viewer.close()
 
 
 def first_preview():
@@ -202,3 +213,5 @@ if __name__ == "__main__":
         for section in (move, drag, stack, first):
             if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 section()
+            while open_viewers:
+                open_viewers.pop().close()

@@ -99,14 +99,13 @@ def _distinct(*pixels: Any) -> tuple[Any, ...]:
 def _witnesses(block: Block) -> tuple[Any, ...]:
     """Return two different pixels from inside the block, or as many as there are."""
     pixels = block.pixels()
-    if not len(pixels):
-        return ()
-    pixels = pixels.reshape(len(pixels), -1)
-    other, channels = pixels[0], pixels.shape[1]
-    for sample in (pixels[:: 1 + len(pixels) // 64], pixels):  # a glance often does
-        flat = sample.ravel()
-        changes = flat[channels:] != flat[:-channels]
-        if changes.any():
-            other = sample[1 + changes.argmax() // channels]
-            break
-    return _distinct(tuple(pixels[0].tolist()), tuple(other.tolist()))
+
+    def distinct(sample: Array) -> tuple[Any, ...]:
+        return _distinct(*(map(tuple, sample.tolist()) if block.rgb else sample.tolist()))
+
+    found = distinct(pixels[:: 1 + len(pixels) // 31])  # a glance often does
+    if len(found) == 1 and len(pixels) > 1:
+        flat, channels = pixels.ravel(), pixels[0].size
+        change = (flat[channels:] != flat[:-channels]).argmax() // channels
+        return distinct(pixels[change : change + 2])
+    return found

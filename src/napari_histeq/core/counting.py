@@ -9,8 +9,6 @@ import numpy as np
 from .jit import Array, frozen, helper, kernel
 
 _PAIRS = 1 << 16
-#: Sets the lanes of a histogram apart, so that they do not compete for cache lines.
-_GAP = 24
 
 
 def count(levels: Array, counts: Array) -> Array:
@@ -49,33 +47,35 @@ def _paired(levels: Array) -> int:
 
 
 @helper
-def _lanes(levels: Array, bins: int) -> Array:
-    """Count neighbours in separate lanes, so equal ones do not wait for each other."""
-    lanes = np.zeros((2, bins + _GAP), np.uint32)
-    for i in range(levels.size // 2):
-        lanes[0, levels[2 * i]] += 1
-        lanes[1, levels[2 * i + 1]] += 1
-    if levels.size % 2:
-        lanes[0, levels[-1]] += 1
-    return lanes
+def _tally(levels: Array, bins: int) -> Array:
+    """Count four distant runs in turn, as equal neighbours would wait for each other."""
+    tally, run = np.zeros(bins, np.uint32), levels.size // 4
+    second, third, fourth = levels[run:], levels[2 * run :], levels[3 * run :]
+    for i in range(run):
+        tally[levels[i]] += 1
+        tally[second[i]] += 1
+        tally[third[i]] += 1
+        tally[fourth[i]] += 1
+    for level in fourth[run:]:
+        tally[level] += 1
+    return tally
 
 
 @kernel
 def _count(levels: Array, counts: Array) -> None:
-    lanes = _lanes(levels, counts.size)
+    tally = _tally(levels, counts.size)
     for level in range(counts.size):
-        counts[level] += lanes[0, level] + lanes[1, level]
+        counts[level] += tally[level]
 
 
 @kernel
 def _count_pairs(pairs: Array, counts: Array) -> None:
-    lanes = _lanes(pairs, _PAIRS)
+    tally = _tally(pairs, _PAIRS)
     for high in range(min(counts.size, 256)):
         total = 0
         for low in range(min(counts.size, 256)):
-            found = lanes[0, 256 * high + low] + lanes[1, 256 * high + low]
-            counts[low] += found
-            total += found
+            counts[low] += tally[256 * high + low]
+            total += tally[256 * high + low]
         counts[high] += total
 
 
