@@ -44,16 +44,19 @@ start = now()
 import numpy
 middle = now()
 import napari_histeq
-print(middle - start, now() - middle)
+end = now()
+from napari_histeq import *
+print(middle - start, end - middle, now() - end)
 """
 FIRST_RESULT = """
 from time import perf_counter as now
-import sys, numpy, napari_histeq
+import sys, numpy
+from napari_histeq import enhance
 image = numpy.load(sys.argv[1])
 start = now()
 import numba
 middle = now()
-napari_histeq.enhance(image, "clahe")
+enhance(image, "clahe")
 print(middle - start, now() - middle)
 """
 
@@ -161,10 +164,11 @@ def first_results(folder: Path) -> Iterator[list[str]]:
 
 
 def start() -> None:
-    numpy, ours = fresh_process(IMPORT, runs=11)
+    numpy, ours, names = fresh_process(IMPORT, runs=11)
     print(
         f"Importing NumPy takes {figure(1e3 * numpy)} ms, "
-        f"and napari_histeq {figure(1e3 * ours)} ms more.\n"
+        f"and napari_histeq {figure(1e3 * ours)} ms more. "
+        f"The first use of its names takes another {figure(1e3 * names)} ms.\n"
     )
     print("Seconds to the first clahe result of a process, on a 2048² image:\n")
     header = ["image", "install", "import numba", "then, cold cache", "or warm cache"]

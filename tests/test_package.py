@@ -138,6 +138,6 @@ def test_imports_point_one_way(part):
 
 
 def test_importing_the_package_loads_nothing_heavy():
-    code = "import sys, napari_histeq; print(*sys.modules)"
+    code = "import sys; from napari_histeq import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {*GUI, *BINDINGS, "dask", "numba", "pandas"} & set(loaded)

@@ -1,56 +1,11 @@
 """Contrast enhancement by histogram equalization, for napari and for scripts.
 
-The names in `__all__` are the public API. The subpackages are internal.
+The names in `__all__` are the public API. They are listed in ``__init__.pyi``, and loaded
+on first use. The subpackages are internal.
 """
+
+import lazy_loader as _lazy_loader
 
 __version__ = "0.1.0"
 
-from .core.api import enhance, fit
-from .core.comparison import compare
-from .core.errors import HistEqError
-from .core.methods import METHODS
-from .core.methods.cebr import CEBR
-from .core.methods.clahe import CLAHE
-from .core.methods.classes import BBHE, DSIHE, HE, MMBEBHE, MMLSEMHE, MWCVMHE, RMSHE
-from .core.methods.exact import Exact
-from .core.methods.gamma import AGC, AGCWD, Stretch
-from .core.methods.matching import BPHEME, Match
-from .core.methods.pairs import CVC, LDR, WAHE
-from .core.methods.rgb import C1DHE, HP1DHE, HP2DHE, TV3DHE
-from .core.methods.surround import GLE, MSRCR
-from .core.metrics import measure
-from .core.recipe import Recipe
-
-__all__ = [
-    "AGC",
-    "AGCWD",
-    "BBHE",
-    "BPHEME",
-    "C1DHE",
-    "CEBR",
-    "CLAHE",
-    "CVC",
-    "DSIHE",
-    "GLE",
-    "HE",
-    "HP1DHE",
-    "HP2DHE",
-    "LDR",
-    "METHODS",
-    "MMBEBHE",
-    "MMLSEMHE",
-    "MSRCR",
-    "MWCVMHE",
-    "RMSHE",
-    "TV3DHE",
-    "WAHE",
-    "Exact",
-    "HistEqError",
-    "Match",
-    "Recipe",
-    "Stretch",
-    "compare",
-    "enhance",
-    "fit",
-    "measure",
-]
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -52,10 +52,14 @@ def _tally(levels: Array, bins: int) -> Array:
     tally, run = np.zeros(bins, np.uint32), levels.size // 4
     second, third, fourth = levels[run:], levels[2 * run :], levels[3 * run :]
     for i in range(run):
-        tally[levels[i]] += 1
-        tally[second[i]] += 1
-        tally[third[i]] += 1
-        tally[fourth[i]] += 1
+        a, b, c, d = levels[i], second[i], third[i], fourth[i]
+        if (a ^ b) | (c ^ d) | (a ^ c):
+            tally[a] += 1
+            tally[b] += 1
+            tally[c] += 1
+            tally[d] += 1
+        else:  # all four lie in a flat background
+            tally[a] += 4
     for level in fourth[run:]:
         tally[level] += 1
     return tally
