@@ -17,7 +17,7 @@ from napari_histeq.widgets.parts.pause import Pause
 from napari_histeq.widgets.viewer.opening import add_picture
 
 #: Only a guard against a hang: a first call may have many kernels to compile.
-PATIENCE_SECONDS = 60
+PATIENCE_SECONDS = 300
 
 
 def textured(shape, dtype=np.uint8, top=200, seed=0):

@@ -1,3 +1,4 @@
+import gc
 import threading
 
 import pytest
@@ -10,6 +11,15 @@ from napari_histeq.core.threads import checkpoint
 
 def jobs():
     return [own for own in threading.enumerate() if own.name == "histeq-job"]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def quick_collections():
+    """napari collects garbage whenever a layer goes. Spare it all that is imported."""
+    gc.collect()
+    gc.freeze()
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture
