@@ -20,8 +20,10 @@ import shutil
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zarr
@@ -36,7 +38,7 @@ MOST_BYTES = 1e9
 MOST_RATIO = 12
 
 
-def generate(path, planes):
+def generate(path: Path, planes: int) -> None:
     """Write 12-bit texture with noise, which drifts and fades with depth."""
     stack = zarr.create_array(path, shape=(planes, SIDE, SIDE), chunks=CHUNKS, dtype="u2")
     texture = np.tile(data.gravel(), (SIDE // 512,) * 2).astype(np.float32)
@@ -52,17 +54,19 @@ def generate(path, planes):
         )
 
 
-def through_dask(source, folder, method):
+def through_dask(source: Path, folder: Path, method: str) -> None:
     he.enhance(zarr.open(source, mode="r"), method).to_zarr(str(folder / "result.zarr"))
 
 
-def through_command_line(source, folder, method):
+def through_command_line(source: Path, folder: Path, method: str) -> None:
     with contextlib.redirect_stdout(io.StringIO()):
         if cli.main(["enhance", str(source), "-o", str(folder), "-m", method]):
             raise RuntimeError("The command failed.")
 
 
-def measured(way, source, scratch, method):
+def measured(
+    way: Callable[..., None], source: Path, scratch: Path, method: str
+) -> tuple[float, float, int]:
     """Return a run's seconds by the clock and on the processors, and its peak bytes."""
     way(scratch / "warm-up.zarr", scratch / "out" / "warm-up", method)
     start, work = time.perf_counter(), time.process_time()
@@ -73,13 +77,13 @@ def measured(way, source, scratch, method):
     return seconds, work, peak * (1 if sys.platform == "darwin" else 1024)
 
 
-def apart(function, *args):
+def apart(function: Callable[..., Any], *args: object) -> Any:
     """Call a function in a new process, so that it has a peak of its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *args).result()
 
 
-def main():
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--gigabytes", type=float, default=8)
     parser.add_argument("--folder", help="for the stacks; not one that is held in memory")

@@ -11,7 +11,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 import bench
@@ -29,10 +31,10 @@ from napari_histeq.widgets.viewer.overlay import Overlay
 
 MOVES = 30
 now = time.perf_counter
-open_viewers = []
+open_viewers: list[napari.Viewer] = []
 
 
-def new_viewer(image, **about):
+def new_viewer(image: bench.Array, **about: object) -> napari.Viewer:
     viewer = napari.Viewer()
     viewer.window.resize(1366, 740)
     viewer.add_image(image, **about)
@@ -41,24 +43,28 @@ def new_viewer(image, **about):
     return viewer
 
 
-def tuned(image, **about):
+def tuned(image: bench.Array, **about: object) -> tuple[napari.Viewer, Any]:
     viewer = new_viewer(image, **about)
     widget = open_dock(viewer, "Workbench")
     settle(viewer)
     return viewer, widget
 
 
-def canvas(viewer):
+def canvas(viewer: napari.Viewer) -> Any:
     return window(viewer)._qt_viewer.canvas.native
 
 
-def to_repaint(viewer, action, done=lambda: True):
+def to_repaint(
+    viewer: napari.Viewer,
+    action: Callable[[], object],
+    done: Callable[[], bool] = lambda: True,
+) -> float:
     """Return the seconds from an action to the first frame after it is done."""
     for each in open_viewers:  # no plot or metric of an earlier move may still be at work
         settle(each)
     loop, start = QEventLoop(), now()
 
-    def on_frame():
+    def on_frame() -> None:
         if done():
             loop.quit()
 
@@ -70,7 +76,7 @@ def to_repaint(viewer, action, done=lambda: True):
     return seconds
 
 
-def one_move(viewer, widget, name):
+def one_move(viewer: napari.Viewer, widget: Any, name: str) -> float:
     slider = widget[name].slider
     return to_repaint(
         viewer,
@@ -79,13 +85,13 @@ def one_move(viewer, widget, name):
     )
 
 
-def medians(*timers):
+def medians(*timers: Callable[[], float]) -> list[float]:
     """Let the timers take turns."""
     turns = [[timer() for timer in timers] for _ in range(MOVES)]
     return [statistics.median(times) for times in zip(*turns, strict=True)]
 
 
-def move():
+def move() -> None:
     viewer, widget = tuned(bench.gray(bits=12))
     layer = widget.preview.layer
     ready = itertools.cycle([layer.data.copy(), layer.data[::-1].copy()])
@@ -100,10 +106,12 @@ def move():
     )
 
 
-def timed(function, times, less=()):
+def timed(
+    function: Callable[..., Any], times: list[float], less: Sequence[float] = ()
+) -> Any:
     """Note how long each call takes, less the times that it adds to another list."""
 
-    def call(*arguments):
+    def call(*arguments: object) -> Any:
         start, known = now(), len(less)
         result = function(*arguments)
         times.append(now() - start - sum(less[known:]))
@@ -112,7 +120,7 @@ def timed(function, times, less=()):
     return call
 
 
-def drag(seconds=10):
+def drag(seconds: int = 10) -> None:
     """Move the slider 60 times a second, and time each turn on the GUI thread."""
     moves, results, paints, assignments = [], [], [], []
     with (
@@ -153,14 +161,14 @@ def drag(seconds=10):
     )
 
 
-def stack():
+def stack() -> None:
     plane = bench.gray(bits=12)
     planes = np.stack([plane[5 * z :, 3 * z :][:1024, :1024] for z in range(200)])
     limits = {"contrast_limits": (0, 4095)}
     alone = tuned(planes[99], **limits)
     stacked = tuned(planes.reshape(2, 100, 1024, 1024), axis_labels=tuple("tzyx"), **limits)
 
-    def row(method, name, scope):
+    def row(method: str, name: str, scope: str) -> list[str]:
         alone[1].method.value = stacked[1].method.value = method
         stacked[1].scope.value = scope
         one, many = medians(
@@ -177,7 +185,7 @@ def stack():
     )
 
 
-def first_preview():
+def first_preview() -> None:
     """Print the seconds to build the dock, to the preview, and of the longest stall."""
     viewer, ticks = new_viewer(bench.gray(bits=12)), []
     start = now()
@@ -191,10 +199,10 @@ def first_preview():
     viewer.close()
 
 
-def first():
+def first() -> None:
     with tempfile.TemporaryDirectory() as cache:
 
-        def row(state):
+        def row(state: str) -> list[str]:
             printed = subprocess.check_output(
                 [sys.executable, __file__, "first_preview"],
                 env=os.environ | {"NUMBA_CACHE_DIR": cache},

@@ -14,7 +14,7 @@ sys.path.append(str(ROOT / "tests"))
 from driving import open_dock, settle  # noqa: E402
 
 
-def workbench(viewer):
+def workbench(viewer: napari.Viewer) -> None:
     viewer.open_sample("napari-histeq", "stack")
     widget = open_dock(viewer, "Workbench")
     widget.clip_limit.value = 8
@@ -22,14 +22,14 @@ def workbench(viewer):
     widget.before_after.split.click()
 
 
-def target(viewer):
+def target(viewer: napari.Viewer) -> None:
     viewer.open_sample("napari-histeq", "gray")
     widget = open_dock(viewer, "Workbench")
     widget.method.value = "exact"
     widget.target.value = "gaussian"
 
 
-def compare(viewer):
+def compare(viewer: napari.Viewer) -> None:
     viewer.open_sample("napari-histeq", "rgb")
     dock = open_dock(viewer, "Compare")
     dock.methods.tick(["clahe", "he", "msrcr", "agcwd", "hp2dhe"])
@@ -37,7 +37,7 @@ def compare(viewer):
     dock.grid_button.click()
 
 
-def sweep(viewer):
+def sweep(viewer: napari.Viewer) -> None:
     viewer.theme = "light"
     viewer.open_sample("napari-histeq", "gray")
     dock = open_dock(viewer, "Compare")
@@ -45,13 +45,13 @@ def sweep(viewer):
     dock.sweep.parameter.value = ("mwcvmhe", "k")
 
 
-def suggest(viewer):
+def suggest(viewer: napari.Viewer) -> None:
     viewer.open_sample("napari-histeq", "rgb")
     dock = open_dock(viewer, "Compare")
     dock.tabs.setCurrentWidget(dock.suggest)
 
 
-def main(folder):
+def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for scene in (workbench, target, compare, sweep, suggest):
         viewer = napari.Viewer()

@@ -161,6 +161,16 @@ def test_split_view_and_hold(viewer, tune, qtbot, image):
     assert list(viewer.layers) == layers
 
 
+def test_a_method_s_widget_and_both_docks_fit_above_each_other(viewer, tune):
+    docks = [tune(STACK, "mmlsemhe")[1]]
+    for name in ("Histograms", "Metrics"):
+        docks.append(open_dock(viewer, name))
+        settle(viewer)
+    control = docks[0].rho.slider
+    assert control.visibleRegion().boundingRect() == control.rect()
+    assert not docks[2].inspector.panel._cells["ssim"][1].visibleRegion().isEmpty()
+
+
 @pytest.mark.parametrize("name", ["Workbench", "Compare", "Histograms", "Metrics", "Batch"])
 def test_nothing_is_cut_off_on_a_small_screen(viewer, tune, name):
     _, widget = tune(KINDS["rgb"], name)

@@ -226,7 +226,7 @@ def test_keep_waits_for_the_controls_and_then_lets_go(viewer, tune):
     source.data[:] = 0
     widget.clip_limit.value = 9
     settle(viewer)
-    assert len(viewer.layers) == 3
+    assert list(viewer.layers) == [source, kept, widget.preview.layer]
     assert type(kept.data) is np.ndarray
     assert_array_equal(kept.data, he.enhance(stack, "clahe", clip_limit=5, axes=(1, 2)))
     assert kept in widget.image.choices

@@ -21,7 +21,7 @@ from .parts import dialogs
 from .parts.background import Background, BusySign
 from .parts.buttons import Button
 from .parts.controls import Option, Picker
-from .parts.dock import Dock, Tab
+from .parts.dock import Dock
 from .parts.layout import Note, side_by_side
 from .viewer import origins
 
@@ -42,8 +42,7 @@ class BatchDock(Dock):
     """A run goes on while the dock is closed, and ends with the viewer."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
-        self._tab = Tab(self.native)
+        super().__init__(napari_viewer, tall=True)
         self.paths: list[Path] = []
         self.folder: Path | None = None
         self.outcomes: list[Outcome] = []

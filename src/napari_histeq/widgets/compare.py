@@ -24,7 +24,7 @@ from .panels.questions import Methods, Suggest, Sweep, Work
 from .parts import dialogs
 from .parts.background import Background, BusySign
 from .parts.buttons import Action, MenuButton
-from .parts.dock import Dock, Tab
+from .parts.dock import Dock
 from .parts.layout import Note, side_by_side
 from .parts.pause import Pause
 from .viewer import geometry, origins
@@ -39,8 +39,7 @@ class CompareDock(Dock):
     """Whichever tab is open asks the question; the gallery and the table answer."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, width=440)
-        self._tab = Tab(self.native, self._set_awake)
+        super().__init__(napari_viewer, tall=True, width=440)
         self.picker = ImagePicker(self.viewer, lambda: None)
         self.setting = OptionsForm(self.viewer, one_plane=True)
         self.tabs, self.gallery, self.status = QTabWidget(), Gallery(), Note()
@@ -87,6 +86,9 @@ class CompareDock(Dock):
 
     def sleep(self) -> None:
         self._schedule()
+
+    def on_tab_change(self, in_front: bool) -> None:
+        self._set_awake(in_front)  # leave the cores to the Workbench
 
     def table(self) -> Any:
         """Return the results as `compare` does, with the source's name."""

@@ -109,7 +109,7 @@ class _InspectorDock(Dock):
     """Follows the selected enhanced layer, or else the result of the selected source."""
 
     def __init__(self, viewer: Any, make: Callable[[Any], Inspector]) -> None:
-        super().__init__(viewer)
+        super().__init__(viewer, tall=False)
         self.title, self.inspector = Note(), make(viewer)
         self.page.add(self.title, self.inspector.panel)
         viewer.layers.selection.events.changed.connect(self.reset_choices)
@@ -122,8 +122,8 @@ class _InspectorDock(Dock):
         selection = list(self.viewer.layers.selection)
 
         def rank(layer: Any) -> tuple[bool, ...]:
-            near = ORIGINS[layer].source() in selection
-            return layer in selection, near, layer == self.inspector.layer
+            near, live = ORIGINS[layer].source() in selection, ORIGINS[layer].live
+            return layer in selection, near, live, layer == self.inspector.layer
 
         layer = max(enhanced, key=rank, default=None) if self.awake else None
         self.inspector.follow(layer)

@@ -18,7 +18,7 @@ from .panels.options_form import LIMITS, OptionsForm
 from .panels.recipe_menu import RecipeMenu
 from .parts.background import Background, BusySign
 from .parts.buttons import Button
-from .parts.dock import Dock, Tab
+from .parts.dock import Dock
 from .parts.layout import Note, side_by_side
 from .viewer import geometry
 from .viewer.origins import ORIGINS
@@ -35,7 +35,7 @@ class Workbench(Dock):
     _only: ClassVar[str | None] = None
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
+        super().__init__(napari_viewer, tall=not self._only)
         self.background_work = Background(self.native)
         self.preview = preview = Preview(self.viewer, self.background_work)
         self.picker = ImagePicker(self.viewer, lambda: preview.layer)
@@ -48,7 +48,6 @@ class Workbench(Dock):
         if self._only:
             self.page.add_stretch()
         else:
-            self._tab = Tab(self.native)
             self.inspectors = [
                 histogram_inspector(self.viewer),
                 metrics_inspector(self.viewer),

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from qtpy.QtCore import QEvent, QObject, QSize
+from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import (
     QDockWidget,
     QFrame,
@@ -26,7 +26,7 @@ class Dock(Column):
     napari sends a closed dock no close event: it only hides it, or takes it out.
     """
 
-    def __init__(self, viewer: Any, width: int = 372) -> None:
+    def __init__(self, viewer: Any, tall: bool, width: int = 372) -> None:
         super().__init__()
         self.viewer, self.awake = viewer, True
         self.margins = (6, 4, 6, 4)
@@ -38,6 +38,7 @@ class Dock(Column):
         self.native.layout().addWidget(area, 1)
         self.native.layout().addLayout(self.footer)
         self._guard = CanvasGuard(viewer, self.native)
+        self._placement = _Placement(self.native, tall, self.on_tab_change)
         self.native.installEventFilter(_Visibility(self.native, self._set_awake))
 
     def wake(self) -> None:
@@ -46,43 +47,52 @@ class Dock(Column):
     def sleep(self) -> None:
         """Stop working."""
 
+    def on_tab_change(self, in_front: bool) -> None:
+        """Take note of coming to the front, or going behind another dock."""
+
     def _set_awake(self, awake: bool) -> None:
         if awake != self.awake:
             self.awake = awake
             (self.wake if awake else self.sleep)()
 
 
-class Tab(QObject):
-    """Makes a tall dock a tab beside the others. napari would stack them, cramping all.
+class _Placement(QObject):
+    """Shares out the height among stacked docks, and makes tall ones tabs of each other.
 
-    `report` is told when the dock comes to the front, or goes behind another.
+    Left to napari, a newly opened dock squeezes those above it to a few lines.
     """
 
     def __init__(
-        self, content: QWidget, report: Callable[[bool], None] | None = None
+        self, content: QWidget, tall: bool, report: Callable[[bool], None]
     ) -> None:
         super().__init__(content)
-        content.setProperty(_TALL, True)
+        content.setProperty(_TALL, tall)
         self._report = report
-        self._docked = Pause(self, 0, self._join)
+        self._docked = Pause(self, 0, self._settle_in)
         self._docked.start()
 
-    def _join(self) -> None:
+    def _settle_in(self) -> None:
         own = self.parent().parent()
         if not isinstance(own, QDockWidget) or own.isFloating():
             return
         window = own.window()
-        for other in window.findChildren(QDockWidget):
-            tall = other is not own and other.widget() and other.widget().property(_TALL)
-            beside = window.dockWidgetArea(other) == window.dockWidgetArea(own)
-            if tall and beside and other.isVisible() and not other.isFloating():
-                window.tabifyDockWidget(other, own)
-                own.raise_()
-                break
+        column = [
+            dock
+            for dock in window.findChildren(QDockWidget)
+            if dock.isVisible() and not dock.isFloating() and dock.widget()
+            if window.dockWidgetArea(dock) == window.dockWidgetArea(own)
+        ]
+        tall = [dock for dock in column if dock.widget().property(_TALL)]
+        if own in tall and len(tall) > 1:
+            window.tabifyDockWidget(next(dock for dock in tall if dock is not own), own)
+            own.raise_()
+        else:
+            heights = [dock.sizeHint().height() for dock in column]
+            window.resizeDocks(column, heights, Qt.Orientation.Vertical)
         own.visibilityChanged.connect(self._on_visibility)
 
     def _on_visibility(self, in_front: bool) -> None:
-        if self._report and not self.parent().window().isMinimized():
+        if not self.parent().window().isMinimized():
             self._report(in_front)
 
 

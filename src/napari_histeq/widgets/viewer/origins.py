@@ -67,6 +67,15 @@ def images(viewer: Any, unless_from: Any = None) -> list[Any]:
     ]
 
 
+def topmost_result(viewer: Any, source: Any) -> Any:
+    """Return the highest of a source and its results, which would hide a new one."""
+    return next(
+        layer
+        for layer in list(viewer.layers)[::-1]
+        if source in (layer, ORIGINS[layer].source() if layer in ORIGINS else None)
+    )
+
+
 def selected(viewer: Any) -> list[Any]:
     """List the image layers, the selected ones first."""
     selection = set(viewer.layers.selection)

@@ -19,7 +19,7 @@ from ...live.request import Prepared, Request, detached
 from ...live.runner import Job
 from ..parts.background import Background
 from . import geometry
-from .origins import ORIGINS, Origin
+from .origins import ORIGINS, Origin, topmost_result
 from .overlay import Overlay
 
 #: How long a scroll waits for its plane before it shows the source's in its place.
@@ -189,7 +189,7 @@ class Preview:
         overlay.links.add(overlay.layer, ("set_data",), self._on_view)
         self._overlay = overlay
         self.added.emit(overlay.layer)
-        overlay.insert(above=self.source)
+        overlay.insert(above=topmost_result(self._viewer, self.source))
 
     def _data(self, enhancement: Enhancement) -> Any:
         levels = enhancement.pyramid.levels
