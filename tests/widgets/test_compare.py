@@ -151,6 +151,7 @@ def test_suggestions_keep_within_the_limits(viewer, compared):
     dock.gallery.picked.emit(best := dock.gallery.cards[1])
     settle(viewer)
     assert recipe_of(viewer.layers[-1]).method == best.trial.recipe.method
+    dock.native.parent().raise_()  # from behind the Workbench
     dock.suggest.psnr.setValue(100)
     settle(viewer)
     assert "No method" in dock.status.sentence

@@ -18,7 +18,7 @@ from ..live.request import Request
 from ..live.runner import Job
 from .panels.figure import save_figure
 from .panels.gallery import Gallery
-from .panels.image_picker import ImagePicker
+from .panels.image_picker import NO_IMAGE, ImagePicker
 from .panels.options_form import OptionsForm
 from .panels.questions import Methods, Suggest, Sweep, Work
 from .parts import dialogs
@@ -184,9 +184,7 @@ class CompareDock(Dock):
         if self.picker.value is None or not self.awake:
             self.grid_button.setChecked(False)
             self.grid_button.setEnabled(False)
-            self.status.say(
-                "Choose an image above, or open one: File > Open Sample has some."
-            )
+            self.status.say(NO_IMAGE if self.awake else "")
             return
         try:
             bench = self._new_bench()

@@ -12,7 +12,7 @@ from ..live.request import Prepared, Request, findings
 from ..live.runner import Job
 from .inspectors import histogram_inspector, metrics_inspector
 from .panels.before_after import BeforeAfter
-from .panels.image_picker import ImagePicker
+from .panels.image_picker import NO_IMAGE, ImagePicker
 from .panels.method_form import MethodForm
 from .panels.options_form import LIMITS, OptionsForm
 from .panels.recipe_menu import RecipeMenu
@@ -164,9 +164,7 @@ class Workbench(Dock):
         source = self.picker.value
         self._enable()
         if source is None:
-            self.status.say(
-                "Choose an image above, or open one: File > Open Sample has some."
-            )
+            self.status.say(NO_IMAGE)
         elif self.awake and not self._resting:
             try:
                 method, reference = self.form.read(self.setting.group_shape())

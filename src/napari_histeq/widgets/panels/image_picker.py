@@ -6,6 +6,8 @@ from typing import Any
 from ..parts.controls import Option, Picker
 from ..viewer import origins
 
+NO_IMAGE = "Choose an image above, or open one: File > Open Sample has some."
+
 
 class ImagePicker(Picker):
     """Tracks layers, not names. It never offers what follows its widget's own result."""
