@@ -120,6 +120,16 @@ def test_suggestions_are_within_the_limits_and_each_methods_best():
     )
 
 
+def test_the_search_goes_on_when_a_method_runs_out_of_memory(monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(he.Exact, "_fit", fail)
+    trials = comparison.suggest(Source.of(gray() // 2 + 40), he.Recipe("he"), 5, 22)
+    assert trials
+    assert "exact" not in [trial.recipe.method.name for trial in trials]
+
+
 def test_nothing_is_suggested_when_nothing_qualifies():
     assert comparison.suggest(Source.of(gray()), he.Recipe("he"), 0, 200) == []
 

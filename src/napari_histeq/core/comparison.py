@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _OPTIONS = ("axes", "value_range", "rgb", "color", "background", "everywhere")
+#: A method that fails in these ways is left out, and the others go on.
+_CANNOT_RUN = HistEqError, MemoryError
 _SEARCHED_KNOBS, _SUGGESTIONS = 3, 5
 #: A smaller gain in contrast than this may be mere rounding.
 _LEAST_GAIN = 1.01
@@ -96,7 +98,7 @@ def attempt(source: Source, recipe: Recipe) -> Trial:
     start = time.perf_counter()
     try:
         pixels = Plan.of(recipe, source).render(source.read())
-    except (HistEqError, MemoryError) as error:
+    except _CANNOT_RUN as error:
         return Trial(recipe, error=explain(error))
     seconds = time.perf_counter() - start
     measures = metrics.measure(pixels, source.data, **measure_options(source, recipe))
@@ -165,7 +167,7 @@ def suggest(
         recipe = replace(setting, method=method)
         try:
             pixels = Enhancement(pyramid, recipe).read(view)
-        except HistEqError:
+        except _CANNOT_RUN:
             continue
         found = metrics.measure(pixels, source.data, **options)
         within = found["ambe"] <= most_shift and found["psnr"] >= least_psnr
