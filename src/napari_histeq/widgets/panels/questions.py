@@ -105,10 +105,8 @@ class Sweep(Question):
             "parameter", swept, ("clahe", "clip_limit"), "What is varied."
         )
         self.plotted = Picker("metric", [], "contrast", "What is plotted against it.")
-        self.plot, self.note = (
-            Plot(viewer, 110, left_axis=True),
-            pg.TextItem(anchor=(0.1, 1.3), color=WARNING),
-        )
+        self.plot = Plot(viewer, 110, left_axis=True)
+        self.note = pg.TextItem(anchor=(0.1, 1.3), color=WARNING)
         self.line, self.points = pg.PlotCurveItem(), pg.ScatterPlotItem(pen=None)
         self.plot.box.addItem(self.line)
         self.plot.box.addItem(self.points)

@@ -61,11 +61,6 @@ class Preview:
         return self._overlay.layer if self._overlay else None
 
     @property
-    def origin(self) -> Origin | None:
-        """What the enhanced layer shows."""
-        return ORIGINS[self.layer] if self._overlay else None
-
-    @property
     def pending(self) -> bool:
         """Whether the layer is behind the newest request."""
         return self._wanted is not None and self._wanted is not self._good
@@ -94,22 +89,21 @@ class Preview:
         else:
             self.withdraw()
 
-    def release(self) -> Any:
-        """Leave the layer to the user, and return it."""
-        layer, overlay = self.layer, self._overlay
+    def release(self) -> None:
+        """Leave the layer to the user."""
         if self.source is None:
-            return None
+            return
+        overlay = self._overlay
         self._background.runner.cancel()
         self.source = self._overlay = self._wanted = self._good = self._shown = None
         if overlay:
             overlay.links.cut()
-            origin = ORIGINS[layer]
+            origin = ORIGINS[overlay.layer]
             origin.owner = lambda: None
             attached, origin.enhancement = origin.enhancement, detached(origin.enhancement)
             if overlay.present and (self._stood_in or origin.enhancement is not attached):
                 overlay.show(self._data(origin.enhancement))
         self.released.emit()
-        return layer
 
     def drop(self) -> None:
         """Take the layer out of the viewer."""
