@@ -41,7 +41,7 @@ def manifest() -> str:
         menu = "histeq_" + family.lower().replace(" ", "_").replace("-", "_")
         submenu("histeq", menu, family, "2_methods")
         for cls in members:
-            title = f"{cls.name}: {cls._about.title}"
+            title = f"{cls.name}: {cls.about.title}"
             entry = command(cls.name, title, f"napari_histeq.widgets:{cls.name}")
             widgets.append(entry | {"display_name": title})
             menus[menu].append(entry)

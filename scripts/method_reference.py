@@ -19,7 +19,7 @@ def table(header: list[str], rows: list[list[str]]) -> str:
 
 def overview() -> str:
     rows = [
-        [f"`{name}`", cls._about.family, cls._about.use, cls._about.source]
+        [f"`{name}`", cls.about.family, cls.about.use, cls.about.source]
         for name, cls in METHODS.items()
     ]
     return table(["method", "family", "what it does", "source"], rows)

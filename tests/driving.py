@@ -31,7 +31,7 @@ def textured(shape, dtype=np.uint8, top=200, seed=0):
 def open_dock(viewer, name, **options):
     """Open a dock by its name, or a method's widget by the method's."""
     if name in he.METHODS:
-        name = f"{name}: {he.METHODS[name]._about.title}"
+        name = f"{name}: {he.METHODS[name].about.title}"
     return viewer.window.add_plugin_dock_widget("napari-histeq", name, **options)[1]
 
 

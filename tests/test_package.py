@@ -8,6 +8,7 @@ import inspect
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -78,6 +79,17 @@ BELOW = {
     "widgets": {"core", "files", "live"},
     "cli": {"core", "files"},
 }
+#: The entries of core, from the top. Each may import those of its line and below.
+CORE_LAYERS = (
+    "api comparing recipe",
+    "recipe_format atomic",
+    "running",
+    "fitting",
+    "metrics",
+    "methods",
+    "pixels",
+    "errors",
+)
 GUI = {"napari", "magicgui", "qtpy", "superqt", "pyqtgraph", "vispy"}
 BINDINGS = {"PyQt5", "PyQt6", "PySide2", "PySide6"}
 
@@ -118,10 +130,12 @@ def imports(part):
         package = ".".join(path.relative_to(PACKAGE.parent).parent.parts)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
-                yield from ((path.name, own.name.split(".")) for own in node.names)
+                yield from ((module_name(path), own.name.split(".")) for own in node.names)
             elif isinstance(node, ast.ImportFrom):
                 base = resolve_name("." * node.level + (node.module or ""), package)
-                yield from ((path.name, [*base.split("."), own.name]) for own in node.names)
+                yield from (
+                    (module_name(path), [*base.split("."), own.name]) for own in node.names
+                )
 
 
 @pytest.mark.parametrize("part", BELOW)
@@ -134,6 +148,42 @@ def test_imports_point_one_way(part):
         (file, name)
         for file, name in found
         if name[0] in banned or (name[0] == PACKAGE.name and above & set(name[1:2]))
+    ]
+
+
+def module_name(path):
+    parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
+    return ".".join(parts).removesuffix(".__init__")
+
+
+def test_imports_point_down_the_layers_of_core():
+    rank = {name: at for at, names in enumerate(CORE_LAYERS) for name in names.split()}
+    entries = {path.stem for path in PACKAGE.glob("core/[!_]*")}
+    assert entries == rank.keys()
+    assert len(list(PACKAGE.glob("core/*.py"))) <= 8
+    assert not [
+        (file, name)
+        for entry in entries
+        for file, name in imports(f"core/{entry}")
+        if name[:2] == [PACKAGE.name, "core"] and rank[name[2]] < rank[entry]
+    ]
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    modules = {module_name(path) for path in PACKAGE.rglob("*.py")} - {PACKAGE.name}
+    graph = {module: set() for module in modules}
+    for file, name in imports("**/*"):
+        nearest = [m for m in (".".join(name), ".".join(name[:-1])) if m in modules]
+        if nearest and file in graph:
+            graph[file] |= {nearest[0]} - {file}
+    assert set(TopologicalSorter(graph).static_order()) == modules
+
+
+def test_no_module_imports_a_private_name_of_another():
+    assert not [
+        (file, name)
+        for file, name in imports("**/*")
+        if name[0] == PACKAGE.name and re.match("_[^_]", name[-1])
     ]
 
 

@@ -1,5 +1,5 @@
 from .core.api import enhance, fit
-from .core.comparison import compare
+from .core.comparing.comparison import compare
 from .core.errors import HistEqError
 from .core.methods import METHODS
 from .core.methods.cebr import CEBR

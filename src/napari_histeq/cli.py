@@ -14,16 +14,17 @@ from pathlib import Path
 from typing import Any
 
 from . import __version__
-from .core import comparison
-from .core.color import MODES
+from .core.comparing import comparison
 from .core.errors import HistEqError, explain
+from .core.fitting.settings import DTYPES
 from .core.methods import families, resolve
 from .core.methods.base import parameters
 from .core.methods.targets import Reference
-from .core.ranges import RULES
-from .core.recipe import DTYPES, Recipe
-from .core.source import Source
-from .core.threads import Cancelled, Watch
+from .core.pixels.color import MODES
+from .core.pixels.ranges import RULES
+from .core.pixels.source import Source
+from .core.pixels.threads import Cancelled, Watch
+from .core.recipe import Recipe
 from .files import batch, formats, tables, terminal
 from .files.picture import reading
 
@@ -221,7 +222,7 @@ def _methods(args: argparse.Namespace, watch: Watch) -> int:
     for family, members in families().items():
         print(f"{family}:")
         for cls in members:
-            show(f"  {cls.name:<10}", f"{cls._about.title}. {cls._about.use}", 12)
+            show(f"  {cls.name:<10}", f"{cls.about.title}. {cls.about.use}", 12)
             for name, own in parameters(cls).items():
                 default = "".join(str(own.default).lower().strip("()").split())
                 show(

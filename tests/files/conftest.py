@@ -10,23 +10,6 @@ import pytest
 from napari_histeq import cli
 
 
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture(scope="session")
-def dim():
-    """Make a dim, noisy image that grows brighter from its first pixel to its last."""
-
-    def make(*shape, dtype="uint16"):
-        ramp = np.linspace(10, 70, np.prod(shape)).reshape(shape)
-        values = ramp + np.random.default_rng(0).gamma(2, 6, shape).clip(0, 50)
-        return (values * (1 if np.dtype(dtype).itemsize == 1 else 20)).astype(dtype)
-
-    return make
-
-
 @pytest.fixture
 def run(capsys):
     """Run the command line, with words split at spaces; a list or a path stays whole."""
@@ -73,19 +56,3 @@ def snapshot():
         return {p: p.is_file() and p.read_bytes() for p in Path(folder).rglob("*")}
 
     return take
-
-
-@pytest.fixture(scope="session")
-def counting():
-    """Wrap an array as a chunked one that records the size of every read."""
-
-    class Counting:
-        def __init__(self, array, chunks):
-            self._array, self.chunks, self.reads = array, chunks, []
-            self.shape, self.dtype, self.ndim = array.shape, array.dtype, array.ndim
-
-        def __getitem__(self, key):
-            self.reads.append(self._array[key].size)
-            return self._array[key]
-
-    return Counting

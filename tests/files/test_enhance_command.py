@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 
 import napari_histeq as he
 from napari_histeq.core.methods.base import parameters
-from napari_histeq.core.threads import Watch
+from napari_histeq.core.pixels.threads import Watch
 from napari_histeq.files import formats, terminal
 
 

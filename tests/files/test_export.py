@@ -13,9 +13,11 @@ from ome_zarr_models.v04 import Image as ValidatedImage
 from PIL import Image
 
 import napari_histeq as he
-from napari_histeq.core import plan, pyramid, result_array, source
-from napari_histeq.core.on_demand import Enhancement, Pyramid
-from napari_histeq.core.threads import Cancelled, Watch
+from napari_histeq.core.fitting import plan
+from napari_histeq.core.pixels import pyramid, source
+from napari_histeq.core.pixels.threads import Cancelled, Watch
+from napari_histeq.core.running import result_array
+from napari_histeq.core.running.on_demand import Enhancement, Pyramid
 from napari_histeq.files import formats, omezarr, picture, tiff
 from napari_histeq.files.picture import Picture, Step
 

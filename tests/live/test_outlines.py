@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from napari_histeq.core.regions import whole
+from napari_histeq.core.pixels.regions import whole
 from napari_histeq.live.masks import OutlineMask
 
 POINTS = st.lists(st.tuples(*[st.integers(-10, 50)] * 2), min_size=3, max_size=6)

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from napari_histeq import HistEqError
-from napari_histeq.core.threads import checkpoint, steps
+from napari_histeq.core.pixels.threads import checkpoint, steps
 from napari_histeq.live import runner as module
 from napari_histeq.live.runner import Job, Runner
 

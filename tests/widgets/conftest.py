@@ -5,8 +5,8 @@ import pytest
 from driving import open_dock, settle, until
 from qtpy.QtWidgets import QFileDialog
 
-from napari_histeq.core.plan import Plan
-from napari_histeq.core.threads import checkpoint
+from napari_histeq.core.pixels.threads import checkpoint
+from napari_histeq.core.running import on_demand
 
 
 def jobs():
@@ -89,12 +89,12 @@ class Gate:
 @pytest.fixture
 def gate(monkeypatch, viewer):
     """A gate before every rendering. It notes the thread, the method and the region."""
-    made, render = Gate(), Plan.render
+    made, render = Gate(), on_demand.render
 
     def held(plan, block, *args):
-        made.stop_here((plan.recipe.method, block.region))
+        made.stop_here((plan.settings.method, block.region))
         return render(plan, block, *args)
 
-    monkeypatch.setattr(Plan, "render", held)
+    monkeypatch.setattr(on_demand, "render", held)
     yield made
     made.opened.set()

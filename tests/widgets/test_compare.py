@@ -78,7 +78,7 @@ def test_docks_from_the_menu_become_tabs_and_share_one_workbench(viewer):
     workbench, dock = open_dock(viewer, "Workbench"), open_dock(viewer, "Compare")
     tabs = window(viewer).tabifiedDockWidgets(workbench.native.parent())
     assert (tabs, dock.awake) == ([dock.native.parent()], True)
-    dock.gallery.picked.emit(dock.gallery.cards[2])
+    dock.gallery.picked.emit(dock.gallery.entries[2])
     settle(viewer)
     assert [layer.name for layer in viewer.layers] == ["Image", "Image [he]"]
     assert (workbench.awake, dock.awake) == (True, False)
@@ -148,7 +148,7 @@ def test_suggestions_keep_within_the_limits(viewer, compared):
     assert table["contrast"].min() > he.measure(plane, **options)["contrast"]
     assert (table["ambe"] <= 0.02 * width).all()
     assert (table["psnr"] >= 25).all()
-    dock.gallery.picked.emit(best := dock.gallery.cards[1])
+    dock.gallery.picked.emit(best := dock.gallery.entries[1])
     settle(viewer)
     assert recipe_of(viewer.layers[-1]).method == best.trial.recipe.method
     dock.native.parent().raise_()  # from behind the Workbench
@@ -163,7 +163,7 @@ def test_a_hot_pixel_does_not_rule_out_every_suggestion(viewer, tune):
     _, dock = tune(image, "Compare", contrast_limits=(0, 255))
     dock.tabs.setCurrentWidget(dock.suggest)
     settle(viewer)
-    best = dock.gallery.cards[1].trial
+    best = dock.gallery.entries[1].trial
     result = he.enhance(image, best.recipe.method, value_range=(0, 255))
     assert best.measures == he.measure(result, image.clip(0, 255), value_range=(0, 255))
 
@@ -189,12 +189,12 @@ def test_the_table_and_the_figure_are_saved(viewer, compared, answer, tmp_path):
 def test_all_methods_on_a_large_image_fill_in_and_can_be_cancelled(viewer, tune, gate):
     _, dock = tune(np.tile(textured((256, 256)), (8, 8)), "Compare")
     dock.methods.every.click()
-    until(lambda: len(dock.gallery.cards) == 3)
+    until(lambda: len(dock.gallery.entries) == 3)
     gate.close()
     until(dock.busy.isVisible)
     dock.busy.stop.click()
     settle(viewer)
-    assert 3 <= len(dock.gallery.cards) < 21
+    assert 3 <= len(dock.gallery.entries) < 21
     assert dock.status.sentence == "Cancelled."
     assert all(thread.name.startswith("histeq") for thread, _ in gate.passed)
 

@@ -12,7 +12,8 @@ from napari.utils import progress
 from numpy.testing import assert_array_equal
 
 import napari_histeq as he
-from napari_histeq.core import plan, source
+from napari_histeq.core.fitting import plan
+from napari_histeq.core.pixels import source
 from napari_histeq.widgets.viewer.geometry import camera
 
 STACK = textured((6, 40, 48))

@@ -5,28 +5,32 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .errors import HistEqError
-from .jit import Array
-from .mapping import GroupMapping
+from .fitting.mapping import GroupMapping
+from .fitting.plan import Plan
+from .fitting.settings import AxesLike
 from .methods.base import Method
 from .methods.clahe import CLAHE
-from .on_demand import Enhancement, Pyramid
-from .plan import Plan
+from .pixels.jit import Array
+from .pixels.ranges import RangeLike
+from .pixels.source import ImageLike, Source, as_array
 from .recipe import Recipe
-from .source import Source, as_array
+from .running.in_memory import render
+from .running.on_demand import Enhancement, Pyramid
 
 
 def enhance(
-    image: Any,
+    image: ImageLike,
     method: str | Method,
     *,
-    axes: Any = None,
-    mask: Any = None,
-    value_range: Any = None,
+    axes: AxesLike = None,
+    mask: ImageLike | None = None,
+    value_range: RangeLike = None,
     rgb: bool | None = None,
     color: str | None = None,
-    dtype: Any = None,
+    dtype: DTypeLike | None = None,
     background: float | None = None,
     everywhere: bool = False,
     **params: Any,
@@ -87,11 +91,11 @@ def enhance(
 
 
 def fit(
-    image: Any,
+    image: ImageLike,
     method: str | Method,
     *,
-    mask: Any = None,
-    value_range: Any = None,
+    mask: ImageLike | None = None,
+    value_range: RangeLike = None,
     rgb: bool | None = None,
     color: str | None = None,
     **params: Any,
@@ -138,7 +142,7 @@ class Fitted:
             encoded = mapping.output.encode(curves[0], mapping.levels.top)
             self.curve = encoded.astype(plan.dtype)
 
-    def apply(self, image: Any) -> Any:
+    def apply(self, image: ImageLike) -> Any:
         """Map every pixel of an image of the fitted type. A chunked one stays lazy.
 
         The tiles of clahe stretch over the new shape. The result of a spatial method
@@ -158,10 +162,10 @@ class Fitted:
             )
         if plan.spatial and _checksum(source.read().values) != self._checksum:
             raise HistEqError(
-                f"{plan.recipe.method.name} maps each pixel by its surroundings, so its "
+                f"{plan.settings.method.name} maps each pixel by its surroundings, so its "
                 "fit holds for the fitted image alone. Call enhance on this one."
             )
-        if isinstance(plan.recipe.method, CLAHE) and len(source.shape) != len(plan.shape):
+        if isinstance(plan.settings.method, CLAHE) and len(source.shape) != len(plan.shape):
             raise HistEqError(
                 f"The mapping was fitted on {len(plan.shape)} axes, and this image has "
                 f"{len(source.shape)}. Apply it to one part at a time."
@@ -169,8 +173,8 @@ class Fitted:
         source = replace(source, mask=self._inside)
         plan = replace(plan, shape=source.shape, axes=tuple(range(len(source.shape))))
         if source.chunks is None:
-            return plan.render(source.read(), lambda _: self._mapping)
-        from .lazy import apply_lazily
+            return render(plan, source.read(), lambda _: self._mapping)
+        from .running.lazy import apply_lazily
 
         return apply_lazily(plan, source, self._mapping)
 

@@ -12,16 +12,14 @@ import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .. import __version__
 from .atomic import replacing
 from .errors import HistEqError, explain, unknown
+from .fitting.settings import Settings
 from .methods import METHODS
 from .methods.base import Method, parameters
-
-if TYPE_CHECKING:
-    from .recipe import Recipe
 
 FORMAT = 1
 _KEYS = ("format", "version", "method", "parameters", "options")
@@ -32,7 +30,7 @@ _OPTIONS = (
 _MOST_BYTES = 1 << 24
 
 
-def to_dict(recipe: "Recipe") -> dict[str, Any]:
+def to_dict(recipe: Settings) -> dict[str, Any]:
     """Spell out every value, so that a later change of default changes no result."""
     options = {name: getattr(recipe, name) for name in _OPTIONS}
     return {
@@ -110,7 +108,7 @@ def changed(method: Method) -> dict[str, Any]:
     }
 
 
-def to_python(recipe: "Recipe") -> str:
+def to_python(recipe: Settings) -> str:
     """Return source code that turns `image` into `result`."""
     declared = parameters(recipe.method)
     values = {k: declared[k].dump(v) for k, v in changed(recipe.method).items()}

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from ..core import pyramid
 from ..core.errors import HistEqError, explain
-from ..core.on_demand import Enhancement, Pyramid
-from ..core.ranges import find_range
+from ..core.pixels import pyramid
+from ..core.pixels.ranges import find_range
+from ..core.pixels.source import Source
 from ..core.recipe import Recipe
-from ..core.source import Source
+from ..core.running.on_demand import Enhancement, Pyramid
 from . import formats
 from .picture import Picture
 

@@ -12,8 +12,8 @@ import numpy as np
 from ..core import recipe_format
 from ..core.atomic import replacing
 from ..core.errors import HistEqError
-from ..core.on_demand import Enhancement, Pyramid
-from ..core.result_array import ResultArray
+from ..core.running.on_demand import Enhancement, Pyramid
+from ..core.running.result_array import ResultArray
 from . import omezarr, photo, plugins, tiff
 from .picture import Picture, reading, unlabelled, unreadable
 
@@ -81,10 +81,10 @@ def export(enhancement: Enhancement, like: Picture, path: Path) -> None:
         raise HistEqError(f"{path} is a folder that holds no image. Choose another name.")
     if enhancement.plan.spatial and enhancement.fitted_level:  # it would be an enlargement
         enhancement = Enhancement(
-            Pyramid(enhancement.pyramid.levels[:1]), enhancement.recipe
+            Pyramid(enhancement.pyramid.levels[:1]), enhancement.settings
         )
     picture = replace(like, levels=[ResultArray(enhancement)]).planar()
-    stored = enhancement.recipe.to_dict()
+    stored = recipe_format.to_dict(enhancement.settings)
     with replacing(sidecar(path)) as note:
         note.write_text(recipe_format.to_json(stored), encoding="utf-8")
         with replacing(path) as draft:

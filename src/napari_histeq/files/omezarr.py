@@ -14,10 +14,10 @@ import numpy as np
 import zarr
 
 from ..core.errors import HistEqError
-from ..core.jit import Array
-from ..core.regions import Region, Shape, corner, cut, whole
-from ..core.source import READ_LIMIT
-from ..core.threads import steps
+from ..core.pixels.jit import Array
+from ..core.pixels.regions import Region, Shape, corner, cut, whole
+from ..core.pixels.source import READ_LIMIT
+from ..core.pixels.threads import steps
 from .picture import Picture, Step, axis_letters, calibration, unlabelled
 
 _CHUNK = 512

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import HistEqError, explain
-from ..core.jit import Array
-from ..core.regions import Region, Shape, cut, whole
-from ..core.source import READ_LIMIT
-from ..core.threads import steps
+from ..core.pixels.jit import Array
+from ..core.pixels.regions import Region, Shape, cut, whole
+from ..core.pixels.source import READ_LIMIT
+from ..core.pixels.threads import steps
 
 #: Units by their OME-Zarr name. The first spelling is OME-XML's, the second ImageJ's.
 UNITS = {

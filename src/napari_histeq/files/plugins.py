@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import HistEqError, explain
-from ..core.pyramid import is_pyramid
+from ..core.pixels.pyramid import is_pyramid
 from .picture import Picture, axis_letters, calibration, guess_rgb
 
 #: napari's own readers take these too. They would run the first, as a script.

@@ -8,7 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..core.threads import Watch
+from ..core.pixels.threads import Watch
 
 
 @contextmanager

@@ -16,7 +16,7 @@ import numpy as np
 import tifffile
 
 from ..core.errors import HistEqError
-from ..core.jit import Array
+from ..core.pixels.jit import Array
 from .picture import UNITS, Picture, Step, axis_letters, step
 
 #: Larger images are read piece by piece.

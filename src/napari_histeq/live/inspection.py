@@ -1,23 +1,23 @@
-"""What the panels say about a view: its histograms, its exposure and its measures."""
+"""What the panels say about a view: its histograms, its saturation and its measures."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import color
-from ..core.block import Block
-from ..core.counting import count
-from ..core.jit import Array
-from ..core.levels import Levels, Span
-from ..core.mapping import GroupMapping
+from ..core.fitting.mapping import GroupMapping
 from ..core.methods.base import Method
 from ..core.methods.matching import Specification
 from ..core.methods.targets import resample, shape_weights
 from ..core.metrics import measure
-from ..core.on_demand import Enhancement, View
-from ..core.ranges import Extremes
-from ..core.regions import extent
+from ..core.pixels import color
+from ..core.pixels.block import Block
+from ..core.pixels.counting import count
+from ..core.pixels.jit import Array
+from ..core.pixels.levels import Levels, Span
+from ..core.pixels.ranges import Extremes
+from ..core.pixels.regions import extent
+from ..core.running.on_demand import Enhancement, View
 
 _BARS = 256
 #: Pixels are crowded if all but the outer 0.1 % lie within this share of the range.
@@ -51,7 +51,7 @@ class Histograms:
 
 
 @dataclass(frozen=True)
-class Exposure:
+class Saturation:
     """How the pixels of a view sit in the range."""
 
     span: Span
@@ -66,10 +66,12 @@ class Exposure:
 def bars(block: Block, levels: Levels, axis: Span | None = None) -> Bars:
     """Count a block's pixels over `levels`, and lay the bars along `axis`."""
     counts = np.zeros((3 if block.rgb else 1, levels.top + 1), np.int64)
-    for strip in map(Block.settled, block.strips()):
-        own = levels.quantize(strip.pixels())
+    for strip in map(Block.usable, block.strips()):
+        quantized = levels.quantize(strip.pixels())
         for part, total in zip(
-            color.split(own, "channels" if block.rgb else color.GRAY), counts, strict=True
+            color.split(quantized, "channels" if block.rgb else color.GRAY),
+            counts,
+            strict=True,
         ):
             count(part, total)
     # Bars of equally many levels: unequal ones would draw a comb that is not there.
@@ -82,7 +84,7 @@ def bars(block: Block, levels: Levels, axis: Span | None = None) -> Bars:
 def histograms(enhancement: Enhancement, view: View) -> Histograms:
     """Gather what the histogram panel draws."""
     mapping, source = enhancement.mapping_at(view), enhancement.pyramid.read(view)
-    result = source.holding(enhancement.read(view), source.settled().mask)
+    result = source.with_values(enhancement.read(view), source.usable().mask)
     target = mapping.target(enhancement.plan.asked_type)
     after = bars(result, target, (mapping.output.lo, mapping.output.hi))
     steps = np.linspace(0, mapping.levels.top, _BARS).round().astype(int)
@@ -101,7 +103,7 @@ def histograms(enhancement: Enhancement, view: View) -> Histograms:
         [curve[steps] / mapping.levels.top for curve in mapping.curves or []],
         sorted(set(thresholds)),
         None if aimed is None else aimed * (height / aimed.mean()),
-        _handles(enhancement.recipe.method, height),
+        _handles(enhancement.settings.method, height),
     )
 
 
@@ -122,33 +124,33 @@ def _handles(method: Method, height: float) -> Array | None:
     return np.asarray(picked * (height / weights.mean()))
 
 
-def exposure(enhancement: Enhancement, view: View) -> Exposure:
+def saturation(enhancement: Enhancement, view: View) -> Saturation:
     """Find the share of a view that saturates, and whether the range suits it."""
     mapping = enhancement.mapping_at(view)
     lo, hi = mapping.levels.lo, mapping.levels.hi
 
-    def look() -> Exposure:
+    def look() -> Saturation:
         block = enhancement.pyramid.read(view)
         least, _ = Extremes().run([block])
         pixels = beyond = lowest = 0
         for strip in block.strips():
-            values = strip.settled().pixels().reshape(-1, 3 if block.rgb else 1)
+            values = strip.usable().pixels().reshape(-1, 3 if block.rgb else 1)
             pixels += len(values)
             beyond += int(np.count_nonzero(((values < lo) | (values > hi)).any(-1)))
             lowest += int(np.count_nonzero((values == least).all(-1)))
         if not pixels:
-            return Exposure((lo, hi), None)
+            return Saturation((lo, hi), None)
         totals = _source_bars(enhancement, view, mapping).counts.sum(0).cumsum()
         first, last = np.searchsorted(totals, totals[-1] * np.array([0.001, 0.999]))
         used, varied = float(last - first + 1) / len(totals), lowest < pixels
-        return Exposure(
+        return Saturation(
             (lo, hi),
             beyond / pixels,
             used if varied and used <= _CROWDED else None,
             (least, lowest / pixels) if varied and lowest >= _PADDED * pixels else None,
         )
 
-    key = "exposure", view.key, mapping.levels
+    key = "saturation", view.key, mapping.levels
     return enhancement.pyramid.statistics.get(key, look)
 
 
@@ -164,7 +166,7 @@ def measures(
     # Without the axes that the view is one pixel thick in, its plane comes last.
     shape = tuple(n for n in extent(view.region) if n > 1) or (1,)
     colour = block.values.shape[len(view.region) :]
-    source, result = (own.reshape(*shape, *colour) for own in (block.values, result))
+    source, result = (array.reshape(*shape, *colour) for array in (block.values, result))
     mask = None if block.mask is None else block.mask.reshape(shape)
     span = mapping.levels.lo, mapping.levels.hi
     before = enhancement.pyramid.statistics.get(

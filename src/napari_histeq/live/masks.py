@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image, ImageDraw
 
-from ..core.jit import Array
-from ..core.regions import Region, Shape, extent
+from ..core.pixels.jit import Array
+from ..core.pixels.regions import Region, Shape, extent
 
 
 @dataclass(frozen=True, eq=False)

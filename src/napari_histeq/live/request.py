@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.mapping import GroupMapping
+from ..core.fitting.mapping import GroupMapping
+from ..core.fitting.plan import group_axes
 from ..core.methods import resolve
 from ..core.methods.targets import Reference
-from ..core.on_demand import Enhancement, Pyramid, View
-from ..core.plan import group_axes
-from ..core.pyramid import sources
+from ..core.pixels.pyramid import sources
+from ..core.pixels.source import Source
 from ..core.recipe import Recipe
-from ..core.source import Source
-from .inspection import Exposure, exposure
+from ..core.running.on_demand import Enhancement, Pyramid, View
+from .inspection import Saturation, saturation
 
 
 class PendingReference:
@@ -51,7 +51,7 @@ class Request:
     def __post_init__(self) -> None:
         self._enhancement: Enhancement | None = None
 
-    def answers(self, views: Sequence[View]) -> Iterator[Prepared | Exposure]:
+    def answers(self, views: Sequence[View]) -> Iterator[Prepared | Saturation]:
         """Do the work. The pixels come first, so that nothing holds them back."""
         if self._enhancement is None:
             values = {"reference": self.reference.get()} if self.reference else {}
@@ -59,7 +59,7 @@ class Request:
             self._enhancement = Enhancement(self.pyramid, recipe)
         self._enhancement.prepare(views)
         yield Prepared(self._enhancement, views, self._enhancement.mapping_at(views[0]))
-        yield exposure(self._enhancement, views[0])
+        yield saturation(self._enhancement, views[0])
 
     def groundwork(self, view: View) -> Hashable:
         """Identify the statistics that a view needs."""
@@ -67,7 +67,7 @@ class Request:
         axes = group_axes(recipe.axes, len(view.region))
         group = tuple(p.start for axis, p in enumerate(view.region) if axis not in axes)
         options = axes, recipe.value_range, recipe.color
-        return self.pyramid, self.reference, group, options, recipe.method._statistic()
+        return self.pyramid, self.reference, group, options, recipe.method.statistic()
 
 
 def findings(prepared: Prepared) -> str:
@@ -76,7 +76,7 @@ def findings(prepared: Prepared) -> str:
 
     def most(key: str) -> Any:  # over the channels
         found = details[key] if isinstance(details[key], list) else [details[key]]
-        return max(np.max(own) for own in found if own is not None)
+        return max(np.max(value) for value in found if value is not None)
 
     if "iterations" in details:
         said.append(f"{most('iterations')} iterations.")

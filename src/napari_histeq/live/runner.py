@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 
 from ..core.errors import explain
-from ..core.threads import Cancelled, Watch
+from ..core.pixels.threads import Cancelled, Watch
 
 #: A job that has run this long is stopped for a newer one that cannot use its work.
 #: Shorter ones finish, so that the image keeps moving under a dragged slider.

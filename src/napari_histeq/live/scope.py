@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..core.regions import Shape
+from ..core.pixels.regions import Shape
 from ..files.picture import axis_letters
 
 #: Each scope with its label and what it is for.

@@ -9,10 +9,10 @@ import numpy as np
 from napari.layers import Labels
 from qtpy.QtWidgets import QLabel, QListWidget, QPlainTextEdit
 
-from ..core import comparison
+from ..core.comparing import comparison
 from ..core.errors import HistEqError
+from ..core.pixels.threads import steps
 from ..core.recipe import Recipe
-from ..core.threads import steps
 from ..files import formats
 from ..files.batch import Batch, Outcome, Treatment
 from ..live.runner import Job

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from qtpy.QtWidgets import QApplication, QPushButton, QTabWidget
 
-from ..core import comparison
+from ..core.comparing import comparison
 from ..core.errors import HistEqError
 from ..core.methods.classes import HE
 from ..files import tables
-from ..live.cards import Bench, Card
-from ..live.inspection import Exposure
+from ..live.gallery import Comparison, GalleryEntry
+from ..live.inspection import Saturation
 from ..live.request import Request
 from ..live.runner import Job
+from .panels.compare_tabs import Methods, Suggest, Sweep, Work
 from .panels.figure import save_figure
 from .panels.gallery import Gallery
 from .panels.image_picker import NO_IMAGE, ImagePicker
 from .panels.options_form import OptionsForm
-from .panels.questions import Methods, Suggest, Sweep, Work
 from .parts import dialogs
 from .parts.background import Background, BusySign
 from .parts.buttons import Action, MenuButton
@@ -36,7 +36,7 @@ _PAUSE_MS = 120
 
 
 class CompareDock(Dock):
-    """Whichever tab is open asks the question; the gallery and the table answer."""
+    """Whichever tab is open asks the tab; the gallery and the table answer."""
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, tall=True, width=440)
@@ -44,10 +44,10 @@ class CompareDock(Dock):
         self.setting = OptionsForm(self.viewer, one_plane=True)
         self.tabs, self.gallery, self.status = QTabWidget(), Gallery(), Note()
         self.methods, self.sweep, self.suggest = Methods(), Sweep(self.viewer), Suggest()
-        for question in (self.methods, self.sweep, self.suggest):
-            self.tabs.addTab(question, type(question).__name__)
-            self.tabs.setTabToolTip(self.tabs.count() - 1, question.__doc__)
-            question.edited.connect(self._schedule)
+        for tab in (self.methods, self.sweep, self.suggest):
+            self.tabs.addTab(tab, type(tab).__name__)
+            self.tabs.setTabToolTip(self.tabs.count() - 1, tab.__doc__)
+            tab.edited.connect(self._schedule)
         self.tabs.setCornerWidget(self.methods.shortcuts)
         self.page.add_row("Image", self.picker)
         self.page.add(self.setting, self.tabs)
@@ -69,7 +69,7 @@ class CompareDock(Dock):
         self.footer.addWidget(side_by_side(self.grid_button, self.save_button))
 
         self.grid: Grid | None = None
-        self._bench: Bench | None = None
+        self._comparison: Comparison | None = None
         self._costs: list[float] = []
         self._pause = Pause(self.native, _PAUSE_MS, self._start)
         self._connect()
@@ -94,7 +94,7 @@ class CompareDock(Dock):
         """Return the results as `compare` does, with the source's name."""
         source = self.picker.value
         table = comparison.table(
-            [card.trial for card in self._results() if card.trial], source.rgb
+            [entry.trial for entry in self._results() if entry.trial], source.rgb
         )
         table.insert(0, "image", source.name)
         return table
@@ -115,7 +115,7 @@ class CompareDock(Dock):
 
     def save_gallery(self) -> None:
         """Write the gallery to a file."""
-        name, cards = self.picker.value.name, list(self.gallery.cards)
+        name, entries = self.picker.value.name, list(self.gallery.entries)
         if path := dialogs.ask_save(
             self.native,
             origins.files(self.viewer),
@@ -123,7 +123,7 @@ class CompareDock(Dock):
             f"{name} compared",
             ["PNG (*.png)"],
         ):
-            save_figure(cards, name, path)
+            save_figure(entries, name, path)
             self.status.say(f"Saved {path.name}.")
 
     def _connect(self) -> None:
@@ -143,22 +143,24 @@ class CompareDock(Dock):
     def _on_source(self) -> None:
         source = self.picker.value
         self.setting.set_source(source)
-        for question in (self.methods, self.sweep):
-            question.adapt(source is not None and source.rgb)
-        self._bench = None
+        for tab in (self.methods, self.sweep):
+            tab.adapt(source is not None and source.rgb)
+        self._comparison = None
         self.gallery.begin(source is not None and source.rgb)
         self._schedule()
 
     def _on_tab(self, *_: object) -> None:
-        question = self.tabs.currentWidget()
-        self.methods.shortcuts.setVisible(question is self.methods)
+        tab = self.tabs.currentWidget()
+        self.methods.shortcuts.setVisible(tab is self.methods)
         self.gallery.unsort()
-        self.tabs.setFixedHeight(question.sizeHint().height() + 32)
+        self.tabs.setFixedHeight(tab.sizeHint().height() + 32)
         self._schedule()
 
     def _on_view(self, *_: object) -> None:
         try:
-            unchanged = self.picker.value is None or self._new_bench() == self._bench
+            unchanged = (
+                self.picker.value is None or self._new_comparison() == self._comparison
+            )
         except HistEqError:
             unchanged = False
         if not unchanged:
@@ -169,10 +171,10 @@ class CompareDock(Dock):
         self.save_button.setEnabled(False)
         self._pause.start()
 
-    def _new_bench(self) -> Bench:
+    def _new_comparison(self) -> Comparison:
         source, dims = self.picker.value, self.viewer.dims
         shades = source.colormap.map(np.linspace(0, 1, 256))[:, :3]
-        return Bench(
+        return Comparison(
             self.setting.pyramid(),
             geometry.plane(source, dims, _MOST_PIXELS),
             geometry.layout(source, dims).order[-2:],
@@ -187,35 +189,35 @@ class CompareDock(Dock):
             self.status.say(NO_IMAGE if self.awake else "")
             return
         try:
-            bench = self._new_bench()
+            compared = self._new_comparison()
         except HistEqError as error:
             self.status.warn(str(error))
             return
-        if bench != self._bench:
-            self._bench = bench
+        if compared != self._comparison:
+            self._comparison = compared
         self.status.say("")
-        work = partial(_answers, self._bench, self.tabs.currentWidget().work())
+        work = partial(_answers, self._comparison, self.tabs.currentWidget().work())
         self.background_work.submit(Job(work, self._receive, self.status.warn))
 
-    def _receive(self, answer: Card | Exposure | list[float] | None) -> None:
-        question = self.tabs.currentWidget()
-        if isinstance(answer, Exposure):
-            self.setting.show_exposure(answer)
+    def _receive(self, answer: GalleryEntry | Saturation | list[float] | None) -> None:
+        tab = self.tabs.currentWidget()
+        if isinstance(answer, Saturation):
+            self.setting.show_saturation(answer)
             self.gallery.begin(self.picker.value.rgb)
             self._costs = []
-        elif isinstance(answer, Card):
+        elif isinstance(answer, GalleryEntry):
             self.gallery.add(answer)
         elif answer is None:
-            self.status.say(question.verdict(self._results()))
+            self.status.say(tab.verdict(self._results()))
             self._lay_out(self.grid_button.isChecked())
         else:
             self._costs = answer
-        question.display(self._results(), self._costs)
+        tab.display(self._results(), self._costs)
         self.save_button.setEnabled(bool(self._results()))
         self.grid_button.setEnabled(bool(self._results() or self.grid))
 
-    def _results(self) -> list[Card]:
-        return self.gallery.cards[1:]
+    def _results(self) -> list[GalleryEntry]:
+        return self.gallery.entries[1:]
 
     def _on_stopped(self) -> None:
         self.status.say("Cancelled.", link=("Go on", self._schedule))
@@ -223,11 +225,11 @@ class CompareDock(Dock):
     def _lay_out(self, on: bool) -> None:
         """Bring napari's grid in line with the gallery, or leave it."""
         source, requests = self.picker.value, {}
-        if on and self._bench:
+        if on and self._comparison:
             requests = {
-                card.label: Request(self._bench.pyramid, self._recipe(card))
-                for card in self._results()
-                if card.thumbnail is not None
+                entry.label: Request(self._comparison.pyramid, self._recipe(entry))
+                for entry in self._results()
+                if entry.thumbnail is not None
             }
         if self.grid and not (requests and self.grid.holds(source, list(requests))):
             grid, self.grid = self.grid, None
@@ -238,16 +240,16 @@ class CompareDock(Dock):
             self.grid = Grid(self.viewer, source, requests, self.native)
         self.grid_button.setText("Back to my layers" if on else "Show in viewer")
 
-    def _recipe(self, card: Card) -> Any:
-        assert self._bench and card.trial
-        return replace(self._bench.setting, method=card.trial.recipe.method)
+    def _recipe(self, entry: GalleryEntry) -> Any:
+        assert self._comparison and entry.trial
+        return replace(self._comparison.setting, method=entry.trial.recipe.method)
 
-    def _open(self, card: Card) -> None:
+    def _open(self, entry: GalleryEntry) -> None:
         """Load a result in the Workbench."""
-        if not card.trial:
+        if not entry.trial:
             return
-        if card.trial.error:
-            self.status.warn(card.trial.error)
+        if entry.trial.error:
+            self.status.warn(entry.trial.error)
             return
         self.grid_button.setChecked(False)
         window = self.viewer.window
@@ -256,12 +258,14 @@ class CompareDock(Dock):
         )
         dock.show()
         dock.raise_()
-        workbench.load(self._recipe(card), self.picker.value, self.setting.mask.value)
+        workbench.load(self._recipe(entry), self.picker.value, self.setting.mask.value)
 
 
-def _answers(bench: Bench, work: Work) -> Iterator[Card | Exposure | list[float] | None]:
-    """Yield the exposure to begin with, and None to end."""
-    yield bench.load()
-    yield bench.original()
-    yield from work(bench)
+def _answers(
+    compared: Comparison, work: Work
+) -> Iterator[GalleryEntry | Saturation | list[float] | None]:
+    """Yield the saturation to begin with, and None to end."""
+    yield compared.load()
+    yield compared.original()
+    yield from work(compared)
     yield None

@@ -6,7 +6,7 @@ from typing import Any
 from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QWidget
 
-from ..core.on_demand import Enhancement, View
+from ..core.running.on_demand import Enhancement, View
 from ..live import inspection
 from ..live.runner import Job
 from .panels.histograms import HistogramPanel

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..core.errors import HistEqError
+from ..core.pixels.regions import corner, extent
 from ..core.recipe import Recipe
-from ..core.regions import corner, extent
-from ..core.result_array import ResultArray
+from ..core.running.result_array import ResultArray
 from ..live.request import Prepared, Request, findings
 from ..live.runner import Job
 from .inspectors import histogram_inspector, metrics_inspector
@@ -126,7 +126,7 @@ class Workbench(Dock):
         self.setting.edited.connect(self._on_control)
         self.setting.drifted.connect(self._request)
         self.preview.shown.connect(self._on_shown)
-        self.preview.exposed.connect(self.setting.show_exposure)
+        self.preview.saturation_found.connect(self.setting.show_saturation)
         self.preview.refused.connect(self._on_refused)
         self.preview.released.connect(self._on_released)
         self.busy.stopped.connect(self._on_stopped)

@@ -35,13 +35,13 @@ def families() -> dict[str, list[type[Method]]]:
     """Group the methods by family."""
     grouped: dict[str, list[type[Method]]] = {}
     for cls in METHODS.values():
-        grouped.setdefault(cls._about.family, []).append(cls)
+        grouped.setdefault(cls.about.family, []).append(cls)
     return grouped
 
 
 def applicable(rgb: bool) -> list[str]:
     """Name the methods that can run on an RGB or a gray image."""
-    return [name for name, cls in METHODS.items() if rgb or not cls._about.rgb_only]
+    return [name for name, cls in METHODS.items() if rgb or not cls.about.rgb_only]
 
 
 def resolve(method: Any, values: Mapping[str, Any]) -> Method:

@@ -6,12 +6,12 @@ from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 import numpy as np
 
-from ..block import Block
-from ..counting import count, look_up
 from ..errors import HistEqError, unknown
-from ..jit import Array
-from ..levels import Levels
-from ..regions import Shape, nearest
+from ..pixels.block import Block
+from ..pixels.counting import count, look_up
+from ..pixels.jit import Array
+from ..pixels.levels import Levels
+from ..pixels.regions import Shape, nearest
 from .parameters import Parameter
 
 #: Spatial methods hold a whole group in memory, at up to 70 bytes a pixel.
@@ -34,8 +34,8 @@ class About:
 
 
 @dataclass(frozen=True)
-class Frame:
-    """The setting of a fit. Levels run 0..`top`; the output has `out_top` + 1."""
+class FitContext:
+    """What a fit knows of its group. Levels run 0..`top`; the output has `out_top` + 1."""
 
     top: int
     out_top: int
@@ -74,6 +74,8 @@ class Histogram(Statistic):
 @dataclass(frozen=True)
 class Analysis:
     """What a spatial method learns from a whole group. By default, the group itself."""
+
+    halo: ClassVar[int] = 0
 
     def of(self, group: Block, top: int) -> Any:
         """Analyse a group of float32 levels."""
@@ -135,10 +137,14 @@ class Fit:
 
 @dataclass(frozen=True)
 class Method(ABC):
-    """The base of all methods. Their fields are their parameters."""
+    """The base of all methods. Their fields are their parameters.
+
+    `about` and the hooks below are all that the rest of the package knows of a method.
+    They are for those who add one (docs/architecture.md), and not part of the API.
+    """
 
     name: ClassVar[str]
-    _about: ClassVar[About]
+    about: ClassVar[About]
 
     def __new__(cls, *args: Any, **values: Any) -> "Method":
         if args:
@@ -151,22 +157,22 @@ class Method(ABC):
         for name, parameter in parameters(self).items():
             object.__setattr__(self, name, parameter.check(name, getattr(self, name)))
 
-    def _statistic(self) -> Statistic | Analysis:
+    def statistic(self) -> Statistic | Analysis:
         """Say what to gather. Parameters that it leaves out can change for free."""
         return Histogram()
 
     @abstractmethod
-    def _fit(self, gathered: Any, frame: Frame) -> Fit:
+    def fit(self, gathered: Any, context: FitContext) -> Fit:
         """Turn the statistic, which is shared and must not be changed, into a fit."""
 
-    def _check(self, shape: Shape) -> None:  # noqa: B027
+    def check_shape(self, shape: Shape) -> None:  # noqa: B027
         """Refuse, before any work, a group of a shape that the method cannot take."""
 
-    def _ceilings(self, shape: Shape) -> dict[str, float]:
+    def upper_limits(self, shape: Shape) -> dict[str, float]:
         """Return the upper limits that a group's shape puts on parameters."""
         return {}
 
-    def _output(self, levels: Levels) -> Levels:
+    def output_range(self, levels: Levels) -> Levels:
         """Return the range of the output when the user has named none."""
         return levels
 
@@ -175,20 +181,20 @@ class CurveMethod(Method):
     """A method that turns the histogram into one curve."""
 
     @abstractmethod
-    def _curve(self, counts: Array) -> Array | None:
+    def curve(self, counts: Array) -> Array | None:
         """Return the curve for a histogram with two or more levels in use."""
 
-    def _fit(self, gathered: Array, frame: Frame) -> Fit:
-        return curve_fit(self._curve(gathered) if varied(gathered) else None)
+    def fit(self, gathered: Array, context: FitContext) -> Fit:
+        return curve_fit(self.curve(gathered) if varied(gathered) else None)
 
 
 class SpatialMethod(Method):
     """A method whose result for a pixel depends on where it lies."""
 
-    def _statistic(self) -> Analysis:
+    def statistic(self) -> Analysis:
         return Analysis()
 
-    def _check(self, shape: Shape) -> None:
+    def check_shape(self, shape: Shape) -> None:
         if (size := int(np.prod(shape, dtype=float))) > SPATIAL_LIMIT:
             raise HistEqError(
                 f"{self.name} holds all pixels that share statistics in memory, and "

@@ -6,12 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from ..block import Block, in_strips, planes
-from ..counting import look_up
-from ..jit import Array, frozen, kernel
-from ..threads import checkpoint, spread
-from ..windows import WindowMeans
-from .base import About, Analysis, Fit, Frame, Rendered, SpatialMethod, mean_level, method
+from ..pixels.block import Block, in_strips, planes
+from ..pixels.counting import look_up
+from ..pixels.jit import Array, frozen, kernel
+from ..pixels.threads import checkpoint, spread
+from ..pixels.windows import WindowMeans
+from .base import (
+    About,
+    Analysis,
+    Fit,
+    FitContext,
+    Rendered,
+    SpatialMethod,
+    mean_level,
+    method,
+)
 from .parameters import Choice, Number
 from .segmentation import segment
 
@@ -37,7 +46,7 @@ class CEBR(SpatialMethod):
     """Contrast enhancement based on the intensity of regions (Haithami 2018)."""
 
     name = "cebr"
-    _about = About(
+    about = About(
         "Region by region",
         "Local",
         "Finds the large bright and dark regions, and gives each its own curve.",
@@ -66,27 +75,27 @@ class CEBR(SpatialMethod):
         options=("feather", "average"),
     ).field()
 
-    def _statistic(self) -> Analysis:
+    def statistic(self) -> Analysis:
         return _Regions(self.block, self.min_region)
 
-    def _fit(self, gathered: tuple[Block, Array], frame: Frame) -> Fit:
+    def fit(self, gathered: tuple[Block, Array], context: FitContext) -> Fit:
         group, labels = gathered
         join = _feather if self.borders == "feather" else _average
         result = np.empty(group.shape, np.float32)
-        for (plane, inside), own, out in zip(
+        for (plane, inside), regions, out in zip(
             group.planes(), planes(labels), planes(result), strict=True
         ):
             levels = np.empty(plane.shape, np.uint16)
-            counts = np.zeros((int(own.max()) + 1, frame.top + 1), np.int64)
-            _count_by_region(frozen(plane), frozen(own), levels.ravel(), counts)
+            counts = np.zeros((int(regions.max()) + 1, context.top + 1), np.int64)
+            _count_by_region(frozen(plane), frozen(regions), levels.ravel(), counts)
             curves = [_curve(region) for region in counts[1:]]
             if len(curves) > 1:
-                join(levels, inside, own, curves, out)
+                join(levels, inside, regions, curves, out)
             elif curves:
                 look_up(levels, curves[0], out)
             else:
                 out[...] = plane
-        return Fit(Rendered(result, frame.shape), {"regions": labels})
+        return Fit(Rendered(result, context.shape), {"regions": labels})
 
 
 def _curve(counts: Array) -> Array:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..block import Block
 from ..errors import HistEqError
-from ..jit import Array, frozen, kernel
-from ..levels import bin_count
-from ..regions import Shape
-from .base import About, Fit, Frame, Method, Statistic, Transfer, method
+from ..pixels.block import Block
+from ..pixels.jit import Array, frozen, kernel
+from ..pixels.levels import bin_count
+from ..pixels.regions import Shape
+from .base import About, Fit, FitContext, Method, Statistic, Transfer, method
 from .parameters import Choice, Number
 from .tiles import blend, count_tiles
 
@@ -64,7 +64,7 @@ class CLAHE(Method):
     """Contrast-limited adaptive histogram equalization (Zuiderveld 1994)."""
 
     name = "clahe"
-    _about = About(
+    about = About(
         "Adaptive equalization",
         "Local",
         "Brings out local detail under uneven light. A good first choice.",
@@ -114,10 +114,10 @@ class CLAHE(Method):
         when=lambda values: values.distribution != "uniform",
     ).field()
 
-    def _statistic(self) -> _TileHistograms:
+    def statistic(self) -> _TileHistograms:
         return _TileHistograms(self.tiles, self.bins)
 
-    def _check(self, shape: Shape) -> None:
+    def check_shape(self, shape: Shape) -> None:
         if (axes := sum(length > 1 for length in shape)) > 4:
             raise HistEqError(
                 f"clahe works across at most 4 axes, not {axes}. Choose a smaller "
@@ -128,7 +128,7 @@ class CLAHE(Method):
                 f"tiles lists {len(self.tiles)} counts for {len(shape)} axes. Give one "
                 "number, or one for each axis that shares statistics."
             )
-        if (tiles := math.prod(self._statistic().grid(shape))) * self.bins > (
+        if (tiles := math.prod(self.statistic().grid(shape))) * self.bins > (
             MOST_TILE_BINS
         ):
             raise HistEqError(
@@ -136,16 +136,16 @@ class CLAHE(Method):
                 f"{MOST_TILE_BINS:,} bins in all. Use fewer tiles or bins."
             )
 
-    def _fit(self, gathered: Array, frame: Frame) -> Fit:
-        curves = self._curves(gathered, frame.top)
+    def fit(self, gathered: Array, context: FitContext) -> Fit:
+        curves = self._curves(gathered, context.top)
         filled = gathered.any(-1, keepdims=True)
         gaps = None
         if not filled.all():
             curves *= filled
             pooled = gathered.sum(tuple(range(gathered.ndim - 1)), keepdims=True)
             presence = np.repeat(filled, 2, axis=-1).astype(np.float32)
-            gaps = presence, self._curves(pooled, frame.top)
-        return Fit(_TileCurves(curves, frame.top, gaps))
+            gaps = presence, self._curves(pooled, context.top)
+        return Fit(_TileCurves(curves, context.top, gaps))
 
     def _curves(self, counts: Array, top: int) -> Array:
         curves = np.zeros((*counts.shape[:-1], counts.shape[-1] + 1), np.float32)

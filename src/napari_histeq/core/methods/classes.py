@@ -7,18 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..jit import Array, kernel
-from ..levels import bin_starts, coarsen
-from .base import (
-    About,
-    CurveMethod,
-    Fit,
-    Frame,
-    Method,
-    curve_fit,
-    method,
-    varied,
-)
+from ..pixels.jit import Array, kernel
+from ..pixels.levels import bin_starts, coarsen
+from .base import About, CurveMethod, Fit, FitContext, Method, curve_fit, method, varied
 from .parameters import Choice, Number
 
 FAMILY = "Brightness-preserving"
@@ -43,7 +34,7 @@ class HE(CurveMethod):
     """Classical histogram equalization."""
 
     name = "he"
-    _about = About(
+    about = About(
         "Histogram equalization",
         "Global",
         "The strongest global contrast. Shifts brightness and amplifies noise.",
@@ -57,7 +48,7 @@ class HE(CurveMethod):
         options=("counts", "sqrt"),
     ).field()
 
-    def _curve(self, counts: Array) -> Array:
+    def curve(self, counts: Array) -> Array:
         if self.weighting == "counts":
             return equalize(counts, [])
         roots = np.sqrt(counts)
@@ -69,7 +60,7 @@ class _ClassMethod(Method):
     @abstractmethod
     def _thresholds(self, counts: Array) -> list[int]: ...
 
-    def _fit(self, gathered: Array, frame: Frame) -> Fit:
+    def fit(self, gathered: Array, context: FitContext) -> Fit:
         if not varied(gathered):
             return Fit()
         thresholds = self._thresholds(gathered)
@@ -81,7 +72,7 @@ class BBHE(_ClassMethod):
     """Brightness-preserving bi-histogram equalization (Kim 1997)."""
 
     name = "bbhe"
-    _about = About(
+    about = About(
         "Split at the mean",
         FAMILY,
         "Strong contrast; dark stays below the mean and bright stays above it.",
@@ -97,7 +88,7 @@ class DSIHE(_ClassMethod):
     """Dualistic sub-image histogram equalization (Wang, Chen and Zhang 1999)."""
 
     name = "dsihe"
-    _about = About(
+    about = About(
         "Split at the median",
         FAMILY,
         "Strong contrast in two halves of equal area; keeps the median.",
@@ -113,7 +104,7 @@ class MMBEBHE(_ClassMethod):
     """Minimum mean brightness error bi-histogram equalization (Chen and Ramli 2003)."""
 
     name = "mmbebhe"
-    _about = About(
+    about = About(
         "Split for least shift",
         FAMILY,
         "Two classes, split where the mean brightness is expected to move least.",
@@ -135,7 +126,7 @@ class RMSHE(_ClassMethod):
     """Recursive mean-separate histogram equalization (Chen and Ramli 2003)."""
 
     name = "rmshe"
-    _about = About(
+    about = About(
         "Recursive mean split",
         FAMILY,
         "One dial from full equalization (r = 0) to almost no change.",
@@ -175,7 +166,7 @@ class _MultiHistogram(Method):
         when=lambda values: values.k is None,
     ).field()
 
-    def _fit(self, gathered: Array, frame: Frame) -> Fit:
+    def fit(self, gathered: Array, context: FitContext) -> Fit:
         if not varied(gathered):
             return Fit()
         binned = coarsen(gathered)
@@ -207,7 +198,7 @@ class MWCVMHE(_MultiHistogram):
 
     name = "mwcvmhe"
     _around_mean = True
-    _about = About(
+    about = About(
         "Classes of least variance",
         FAMILY,
         "A natural look: equalizes within the image's own clusters of intensity.",
@@ -221,7 +212,7 @@ class MMLSEMHE(_MultiHistogram):
 
     name = "mmlsemhe"
     _around_mean = False
-    _about = About(
+    about = About(
         "Classes of least error",
         FAMILY,
         "The most faithful of its family: a mild lift with little brightness shift.",
@@ -249,14 +240,14 @@ def _class_spreads(counts: Array, around_mean: bool) -> Array:
     size = counts.size
     spreads, moments = np.zeros((size, size)), np.zeros((3, size))
     for first in range(size - 1, -1, -1):
-        here, own = float(counts[first]), spreads[first, first:]
+        here, row = float(counts[first]), spreads[first, first:]
         pixels, total, squares = moments[0, first:], moments[1, first:], moments[2, first:]
-        for i in range(own.size):
+        for i in range(row.size):
             pixels[i] += here
             total[i] += here * first
             squares[i] += here * first * first
             centre = total[i] / max(pixels[i], 1.0) if around_mean else first + i / 2
-            own[i] = max(squares[i] - centre * (2 * total[i] - centre * pixels[i]), 0.0)
+            row[i] = max(squares[i] - centre * (2 * total[i] - centre * pixels[i]), 0.0)
     return spreads
 
 
@@ -267,9 +258,9 @@ def _add_class(best: Array, spreads: Array, classes: int) -> tuple[Array, Array]
     for last in range(best.size):
         better[last] = np.inf
     for split in range(classes - 2, best.size - 1):
-        before, own = best[split], spreads[split + 1, split + 1 :]
+        before, row = best[split], spreads[split + 1, split + 1 :]
         least, found = better[split + 1 :], splits[split + 1 :]
-        for i in range(own.size):
-            if before + own[i] <= least[i]:  # among equals, the highest threshold
-                least[i], found[i] = before + own[i], split
+        for i in range(row.size):
+            if before + row[i] <= least[i]:  # among equals, the highest threshold
+                least[i], found[i] = before + row[i], split
     return better, splits

@@ -6,12 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ..block import STRIP
 from ..errors import HistEqError
-from ..jit import Array, kernel
-from ..regions import Shape
-from ..threads import spread
-from .base import About, Analysis, Fit, Frame, Rendered, SpatialMethod, cumulative, method
+from ..pixels.block import STRIP
+from ..pixels.jit import Array, kernel
+from ..pixels.regions import Shape
+from ..pixels.threads import spread
+from .base import (
+    About,
+    Analysis,
+    Fit,
+    FitContext,
+    Rendered,
+    SpatialMethod,
+    cumulative,
+    method,
+)
 from .matching import FAMILY, Specification, target_parameter
 from .ordering import LocalMean, Order, Variational, Wavelet
 from .parameters import Choice, Flag, Number
@@ -40,7 +49,7 @@ class Exact(Specification, SpatialMethod):
     """Exact histogram specification (Nikolova 2013)."""
 
     name = "exact"
-    _about = About(
+    about = About(
         "Exact specification",
         FAMILY,
         "Meets the target histogram to the pixel, with no gaps between levels.",
@@ -81,7 +90,7 @@ class Exact(Specification, SpatialMethod):
         when=_variational,
     ).field()
 
-    def _statistic(self) -> Analysis:
+    def statistic(self) -> Analysis:
         if _variational(self):
             alphas = (self.alpha1, self.alpha2)
             return Variational(self.beta, alphas, self.penalty, self.diagonal)
@@ -91,29 +100,29 @@ class Exact(Specification, SpatialMethod):
         axes = sum(length > 1 for length in shape)
         return max(3**axes - 1 if self.diagonal else 2 * axes, 2)
 
-    def _ceilings(self, shape: Shape) -> dict[str, float]:
+    def upper_limits(self, shape: Shape) -> dict[str, float]:
         return {"beta": math.floor(999 / self._neighbours(shape)) / 1000}
 
-    def _check(self, shape: Shape) -> None:
-        super()._check(shape)
+    def check_shape(self, shape: Shape) -> None:
+        super().check_shape(shape)
         neighbours = self._neighbours(shape)
         if _variational(self) and self.beta * neighbours >= 1:
             raise HistEqError(
                 f"beta is {self.beta:g}, but with {neighbours} neighbours to a pixel "
                 f"it must be below 1/{neighbours}. Use "
-                f"{self._ceilings(shape)['beta']:g} or less."
+                f"{self.upper_limits(shape)['beta']:g} or less."
             )
 
-    def _fit(self, gathered: Order, frame: Frame) -> Fit:
+    def fit(self, gathered: Order, context: FitContext) -> Fit:
         group, indices = gathered.group, gathered.indices
-        weights = self._weights(gathered.counts, frame)
+        weights = self._weights(gathered.counts, context)
         ends = np.floor(len(indices) * cumulative(weights) + 0.5).astype(np.int64)
-        shades = np.linspace(0, frame.top, frame.out_top + 1, dtype=np.float32)
+        shades = np.linspace(0, context.top, context.out_top + 1, dtype=np.float32)
         whole = group.mask is None
         levels = np.empty(group.shape, np.float32) if whole else group.values.copy()
         deal = partial(_deal, indices, ends, shades, levels.ravel(), STRIP)
         spread(deal, range(0, len(indices), STRIP))
-        return Fit(Rendered(levels, frame.shape), gathered.details, weights)
+        return Fit(Rendered(levels, context.shape), gathered.details, weights)
 
 
 @kernel

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..errors import HistEqError
-from ..jit import Array
-from ..levels import coarsen, refine
+from ..pixels.jit import Array
+from ..pixels.levels import coarsen, refine
 from .base import About, CurveMethod, cumulative, mean_level, method
 from .parameters import Number
 
@@ -16,7 +16,7 @@ class Stretch(CurveMethod):
     """A linear stretch between two percentiles, then a power."""
 
     name = "stretch"
-    _about = About(
+    about = About(
         "Percentile stretch",
         "Global",
         "The baseline: linear at γ = 1, so structures keep their relative brightness.",
@@ -51,7 +51,7 @@ class Stretch(CurveMethod):
         if self.low >= self.high:
             raise HistEqError(f"low ({self.low:g} %) must be below high ({self.high:g} %).")
 
-    def _curve(self, counts: Array) -> Array | None:
+    def curve(self, counts: Array) -> Array | None:
         totals = counts.cumsum()
         ranks = (totals[-1] - 1) * np.array([self.low, self.high]) / 100
         below = np.searchsorted(totals, np.floor(ranks), "right")
@@ -68,7 +68,7 @@ class AGCWD(CurveMethod):
     """Adaptive gamma correction with a weighting distribution (Huang et al. 2013)."""
 
     name = "agcwd"
-    _about = About(
+    about = About(
         "Weighted adaptive gamma",
         "Adaptive gamma",
         "Brightens a dim image without burning out its highlights.",
@@ -84,7 +84,7 @@ class AGCWD(CurveMethod):
         sweep=(0.0, 0.25, 0.5, 0.75, 1.0, 1.5),
     ).field()
 
-    def _curve(self, counts: Array) -> Array | None:
+    def curve(self, counts: Array) -> Array | None:
         binned = coarsen(counts)
         if not (spread := np.ptp(binned)):
             return None
@@ -101,7 +101,7 @@ class AGC(CurveMethod):
     """Adaptive gamma correction (Rahman et al. 2016)."""
 
     name = "agc"
-    _about = About(
+    about = About(
         "Automatic gamma",
         "Adaptive gamma",
         "No settings: picks a curve from the image's mean and deviation.",
@@ -109,7 +109,7 @@ class AGC(CurveMethod):
         color="value",
     )
 
-    def _curve(self, counts: Array) -> Array:
+    def curve(self, counts: Array) -> Array:
         top = len(counts) - 1
         x = np.arange(top + 1) / top
         mean = mean_level(counts) / top

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import Array
-from ..levels import Levels
+from ..pixels.jit import Array
+from ..pixels.levels import Levels
 from .base import (
     About,
     Curve,
     Fit,
-    Frame,
+    FitContext,
     Method,
     cumulative,
     mean_level,
@@ -24,11 +24,11 @@ from .targets import ReferenceImage, Target, resample, shape_weights
 FAMILY = "Histogram specification"
 
 
-def match_cumulatives(own: Array, target: Array) -> Array:
+def match_cumulatives(shares: Array, target: Array) -> Array:
     """For each share in `own`, find the lowest level whose `target` share is nearest."""
-    above = np.minimum(np.searchsorted(target, own), len(target) - 1)
+    above = np.minimum(np.searchsorted(target, shares), len(target) - 1)
     below = np.maximum(above - 1, 0)
-    nearer = np.where(own - target[below] <= target[above] - own, below, above)
+    nearer = np.where(shares - target[below] <= target[above] - shares, below, above)
     return np.asarray(np.searchsorted(target, target[nearer]))
 
 
@@ -79,21 +79,21 @@ class Specification(Method):
         sweep=(0.0, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0),
     ).field()
 
-    def _output(self, levels: Levels) -> Levels:
+    def output_range(self, levels: Levels) -> Levels:
         return self.reference.output(levels) if self.reference else levels
 
-    def _weights(self, counts: Array, frame: Frame) -> Array:
+    def _weights(self, counts: Array, context: FitContext) -> Array:
         """Return the target on the output's levels."""
         weights: Array
         if self.reference:
-            weights = self.reference.weights(frame.channel, frame.out_top)
+            weights = self.reference.weights(context.channel, context.out_top)
         else:
-            weights = shape_weights(self.target, self.center, self.width, frame.out_top)
+            weights = shape_weights(self.target, self.center, self.width, context.out_top)
         if not self.blend:
             return weights
-        own = resample(counts, frame.out_top)
-        aimed = weights * (own.sum() / weights.sum())
-        return np.asarray((1 - self.blend) * aimed + self.blend * own)
+        present = resample(counts, context.out_top)
+        aimed = weights * (present.sum() / weights.sum())
+        return np.asarray((1 - self.blend) * aimed + self.blend * present)
 
 
 @method
@@ -101,21 +101,21 @@ class Match(Specification):
     """Histogram matching to a shape or to a reference image."""
 
     name = "match"
-    _about = About(
+    about = About(
         "Match a histogram",
         FAMILY,
         "Gives the image a chosen histogram, or that of another image or plane.",
         "",
     )
 
-    def _fit(self, gathered: Array, frame: Frame) -> Fit:
+    def fit(self, gathered: Array, context: FitContext) -> Fit:
         if not varied(gathered):
             return Fit()
-        weights = self._weights(gathered, frame)
+        weights = self._weights(gathered, context)
         table = match_cumulatives(cumulative(gathered), cumulative(weights))
         if self.reference:  # rather than a level darker than any in the reference
             table = np.maximum(table, np.flatnonzero(weights)[0])
-        return Fit(Curve(table * (frame.top / frame.out_top)), target=weights)
+        return Fit(Curve(table * (context.top / context.out_top)), target=weights)
 
 
 @method
@@ -123,18 +123,18 @@ class BPHEME(Method):
     """Brightness-preserving equalization with maximum entropy (Wang and Ye 2005)."""
 
     name = "bpheme"
-    _about = About(
+    about = About(
         "Maximum entropy",
         "Brightness-preserving",
         "The flattest histogram that still has the image's mean brightness.",
         "Wang and Ye 2005",
     )
 
-    def _fit(self, gathered: Array, frame: Frame) -> Fit:
+    def fit(self, gathered: Array, context: FitContext) -> Fit:
         if not varied(gathered):
             return Fit()
-        rate = _rate_with_mean(mean_level(gathered) / frame.top)
-        x = np.arange(frame.top + 1) / frame.top
+        rate = _rate_with_mean(mean_level(gathered) / context.top)
+        x = np.arange(context.top + 1) / context.top
         # Written with negative exponents alone, which cannot overflow.
         decay = -max(abs(rate), 1e-12)
         target = np.expm1(decay * x) / math.expm1(decay)

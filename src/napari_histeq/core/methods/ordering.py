@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..block import Block, planes
-from ..counting import histogram
-from ..jit import Array, kernel
-from ..ranges import sortable
-from ..threads import checkpoint
+from ..pixels.block import Block, planes
+from ..pixels.counting import histogram
+from ..pixels.jit import Array, kernel
+from ..pixels.ranges import sortable
+from ..pixels.threads import checkpoint
 from . import variational
 from .base import Analysis
 

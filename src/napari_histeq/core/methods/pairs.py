@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..block import Block, planes
-from ..counting import count
-from ..jit import Array, frozen, kernel
-from ..levels import bin_count, refine, to_bins
-from ..regions import Shape
-from .base import About, Fit, Frame, Method, Statistic, curve_fit, method
+from ..pixels.block import Block, planes
+from ..pixels.counting import count, count_slots
+from ..pixels.jit import Array, frozen, kernel
+from ..pixels.levels import bin_count, refine, to_bins
+from ..pixels.regions import Shape
+from .base import About, Fit, FitContext, Method, Statistic, curve_fit, method
 from .classes import equalize
 from .matching import match_cumulatives
 from .parameters import Number
@@ -36,12 +36,12 @@ class _Edges(Statistic):
         stop = max(columns.stop, start)
         here = (*rows, slice(start, stop))
         left = (*rows, slice(start - 2, stop - 2))
-        own, other = block.values[here], block.values[left]
-        steps = np.maximum(own, other) - np.minimum(own, other)
+        centres, other = block.values[here], block.values[left]
+        steps = np.maximum(centres, other) - np.minimum(centres, other)
         differs = steps > min(int(self.threshold * top / 255), top)
         if block.mask is not None:
             differs &= block.mask[here] & block.mask[left]
-        count(own * differs, counts)  # quicker than picking them out; the rest are 0
+        count(centres * differs, counts)  # quicker than picking them out; the rest are 0
         counts[0] -= differs.size - np.count_nonzero(differs)
 
 
@@ -86,7 +86,7 @@ class WAHE(Method):
     """Weighted-approximated histogram equalization (Arici et al. 2009)."""
 
     name = "wahe"
-    _about = About(
+    about = About(
         "Edge-weighted equalization",
         FAMILY,
         "Ignores flat areas, so that a plain background does not turn to noise.",
@@ -109,10 +109,10 @@ class WAHE(Method):
         rare=True,
     ).field()
 
-    def _statistic(self) -> Statistic:
+    def statistic(self) -> Statistic:
         return _Edges(self.threshold)
 
-    def _fit(self, gathered: Array, frame: Frame) -> Fit:
+    def fit(self, gathered: Array, context: FitContext) -> Fit:
         if not gathered.any():
             return Fit()
         flat = (1 - self.strength) * gathered.mean()
@@ -124,7 +124,7 @@ class CVC(Method):
     """Contextual and variational contrast enhancement (Celik and Tjahjadi 2011)."""
 
     name = "cvc"
-    _about = About(
+    about = About(
         "Contextual contrast",
         FAMILY,
         "Spreads the levels that meet at strong edges; moderate and smooth.",
@@ -140,10 +140,10 @@ class CVC(Method):
         odd=True,
     ).field()
 
-    def _statistic(self) -> Statistic:
+    def statistic(self) -> Statistic:
         return _Pairs(self.window // 2)
 
-    def _fit(self, gathered: Array, frame: Frame) -> Fit:
+    def fit(self, gathered: Array, context: FitContext) -> Fit:
         from scipy.linalg import solve_banded
 
         size = len(gathered)
@@ -155,11 +155,11 @@ class CVC(Method):
         bands = np.repeat([[-1.0], [4.0], [-1.0]], size, axis=1)
         bands[1, -1] = 3
         smooth = solve_banded((1, 1), bands, seen + 1 / size**2)
-        own, target = (
+        source, target = (
             table.cumsum(0).cumsum(1).diagonal() / table.sum() for table in (seen, smooth)
         )
-        table = match_cumulatives(own, target) * (frame.top / (size - 1))
-        return curve_fit(refine(table, frame.top))
+        table = match_cumulatives(source, target) * (context.top / (size - 1))
+        return curve_fit(refine(table, context.top))
 
 
 @method
@@ -167,7 +167,7 @@ class LDR(Method):
     """Layered difference representation (Lee, Lee and Kim 2013)."""
 
     name = "ldr"
-    _about = About(
+    about = About(
         "Layered differences",
         FAMILY,
         "Widens the steps that are common between adjacent pixels; few artefacts.",
@@ -182,10 +182,10 @@ class LDR(Method):
         sweep=(0.0, 1.0, 2.5, 4.0, 6.0),
     ).field()
 
-    def _statistic(self) -> Statistic:
+    def statistic(self) -> Statistic:
         return _Pairs(0)
 
-    def _fit(self, gathered: Array, frame: Frame) -> Fit:
+    def fit(self, gathered: Array, context: FitContext) -> Fit:
         last = len(gathered) - 1
         logs = np.log1p(gathered + gathered.T)
         layers = [logs.diagonal(gap) for gap in range(1, last + 1)]
@@ -200,7 +200,7 @@ class LDR(Method):
         if not steps.any():
             return Fit()
         table = np.append(0, steps.cumsum())
-        return curve_fit(refine(frame.top * table / table[-1], frame.top))
+        return curve_fit(refine(context.top * table / table[-1], context.top))
 
 
 @kernel
@@ -216,7 +216,6 @@ def _count_pairs(
     if end <= left:
         return
     flat, slots = pairs.reshape(-1), np.empty(end - left, np.uint32)
-    later = slots[slots.size // 2 :]
     for plane in stack:
         for y in range(top, bottom):
             centres = plane[y, left:end]
@@ -227,8 +226,4 @@ def _count_pairs(
                     others = plane[y + dy, left + dx :]
                     for x in range(slots.size):
                         slots[x] = centres[x] * len(pairs) + others[x]
-                    # The halves take turns, so that equal pairs do not wait in line.
-                    for x in range(slots.size // 2):
-                        flat[slots[x]] += 1
-                        flat[later[x]] += 1
-                    flat[slots[-1]] += slots.size % 2
+                    count_slots(slots, flat)

@@ -9,12 +9,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..block import Block
-from ..color import JOINT
-from ..jit import Array, frozen, helper, kernel
-from ..levels import bin_count, to_bins
-from ..regions import Shape
-from .base import About, CurveMethod, Fit, Frame, Method, Statistic, Transfer, method
+from ..pixels.block import Block
+from ..pixels.color import JOINT
+from ..pixels.counting import count_slots
+from ..pixels.jit import Array, frozen, helper, kernel
+from ..pixels.levels import bin_count, to_bins
+from ..pixels.regions import Shape
+from .base import About, CurveMethod, Fit, FitContext, Method, Statistic, Transfer, method
 from .classes import equalize
 from .parameters import Choice
 
@@ -74,14 +75,14 @@ class _CubeTransfer(Transfer):
 class _CubeMethod(Method):
     _order: ClassVar[int]
 
-    def _statistic(self) -> Statistic:
+    def statistic(self) -> Statistic:
         return _JointHistograms(self._order)
 
-    def _fit(self, gathered: Array, frame: Frame) -> Fit:
+    def fit(self, gathered: Array, context: FitContext) -> Fit:
         tables = np.empty(gathered.shape)
         cube = (len(gathered), *(1,) * (3 - self._order), *gathered.shape[1:])
         _accumulate(frozen(gathered, *cube), tables.reshape(cube))
-        return Fit(_CubeTransfer(tables, frame.top, getattr(self, "gamut", None)))
+        return Fit(_CubeTransfer(tables, context.top, getattr(self, "gamut", None)))
 
 
 @method
@@ -99,7 +100,7 @@ class C1DHE(CurveMethod):
     """Equalization of R, G and B, each alone."""
 
     name = "c1dhe"
-    _about = About(
+    about = About(
         "Each channel alone",
         FAMILY,
         "Strong contrast that also removes a colour cast. Changes hues.",
@@ -108,7 +109,7 @@ class C1DHE(CurveMethod):
         rgb_only=True,
     )
 
-    def _curve(self, counts: Array) -> Array:
+    def curve(self, counts: Array) -> Array:
         return equalize(counts, [])
 
 
@@ -118,7 +119,7 @@ class HP1DHE(_HuePreserving):
 
     name = "hp1dhe"
     _order = 1
-    _about = About(
+    about = About(
         "Hue-preserving, 1-D",
         FAMILY,
         "Strong contrast with the hues kept, from the three channel histograms.",
@@ -134,7 +135,7 @@ class HP2DHE(_HuePreserving):
 
     name = "hp2dhe"
     _order = 2
-    _about = About(
+    about = About(
         "Hue-preserving, 2-D",
         FAMILY,
         "Like the 1-D form, from pairs of channels: darker and more colourful.",
@@ -150,7 +151,7 @@ class TV3DHE(_CubeMethod):
 
     name = "tv3dhe"
     _order = 3
-    _about = About(
+    about = About(
         "3-D histogram",
         FAMILY,
         "The classical colour method, for comparison. Tends to wash colours out.",
@@ -176,12 +177,7 @@ def _count_joint(rgb: Array, strides: Array, counts: Array) -> None:
     for start in range(0, rgb.size, 3 * _BATCH):
         for table in range(strides.shape[0]):
             size = _find_slots(rgb[start:], strides[table], slots)
-            # The batch's halves take turns, so that equal neighbours do not wait in line.
-            own, later = counts[table], slots[size // 2 :]
-            for i in range(size // 2):
-                own[slots[i]] += 1
-                own[later[i]] += 1
-            own[slots[size - 1]] += size % 2
+            count_slots(slots[:size], counts[table])
 
 
 @kernel
@@ -206,9 +202,9 @@ def _multiply_shares(rgb: Array, strides: Array, tables: Array, out: Array) -> N
     slots = np.empty(_BATCH, np.uint32)
     for start in range(0, out.size, _BATCH):
         for table in range(strides.shape[0]):
-            own, volumes = tables[table], out[start:]
+            shares, volumes = tables[table], out[start:]
             for i in range(_find_slots(rgb[3 * start :], strides[table], slots)):
-                volumes[i] *= own[slots[i]]
+                volumes[i] *= shares[slots[i]]
 
 
 @helper
@@ -246,9 +242,9 @@ def _shift(rgb: Array, volumes: Array, top: int, limit: bool, out: Array) -> Non
     middle, high, found = np.empty(_BATCH), np.empty(_BATCH), np.empty(_BATCH)
     for start in range(0, volumes.size, _BATCH):
         wanted = volumes[start : start + _BATCH]
-        own, result = rgb[3 * start :], out[3 * start :]
+        batch, result = rgb[3 * start :], out[3 * start :]
         for i in range(wanted.size):
-            r, g, b = float(own[3 * i]), float(own[3 * i + 1]), float(own[3 * i + 2])
+            r, g, b = float(batch[3 * i]), float(batch[3 * i + 1]), float(batch[3 * i + 2])
             least = min(r, g, b)
             high[i] = max(r, g, b) - least
             middle[i] = r + g + b - 3 * least - high[i]
@@ -261,7 +257,7 @@ def _shift(rgb: Array, volumes: Array, top: int, limit: bool, out: Array) -> Non
                 found[i] += bit if fits else 0.0
             bit /= 2
         for i in range(wanted.size):
-            r, g, b = float(own[3 * i]), float(own[3 * i + 1]), float(own[3 * i + 2])
+            r, g, b = float(batch[3 * i]), float(batch[3 * i + 1]), float(batch[3 * i + 2])
             darkest = found[i] - 1
             if limit:
                 darkest = min(max(darkest, 0.0), top - high[i])
@@ -282,9 +278,9 @@ def _step_in_turn(rgb: Array, volumes: Array, top: int, out: Array) -> None:
     r, g, b, sign, steps = state[0], state[1], state[2], state[3], state[4]
     for start in range(0, volumes.size, _BATCH):
         wanted = volumes[start : start + _BATCH]
-        own, result = rgb[3 * start :], out[3 * start :]
+        batch, result = rgb[3 * start :], out[3 * start :]
         for i in range(wanted.size):
-            r[i], g[i], b[i] = own[3 * i], own[3 * i + 1], own[3 * i + 2]
+            r[i], g[i], b[i] = batch[3 * i], batch[3 * i + 1], batch[3 * i + 2]
             sign[i] = np.sign(wanted[i] - (r[i] + 1) * (g[i] + 1) * (b[i] + 1))
             steps[i] = 0
         bit = 2.0 ** np.floor(np.log2(3 * top))

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ..block import in_strips
-from ..jit import Array, frozen, helper, kernel
-from ..threads import spread
+from ..pixels.block import in_strips
+from ..pixels.jit import Array, frozen, helper, kernel
+from ..pixels.threads import spread
 
 
 def segment(

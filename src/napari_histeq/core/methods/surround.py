@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..block import STRIP, Block, in_strips, planes
-from ..color import JOINT
-from ..jit import Array
-from ..regions import cut, whole
-from ..threads import spread
-from ..windows import WindowMeans
-from .base import About, Fit, Frame, Rendered, SpatialMethod, method
+from ..pixels.block import STRIP, Block, in_strips, planes
+from ..pixels.color import JOINT
+from ..pixels.jit import Array
+from ..pixels.regions import cut, whole
+from ..pixels.threads import spread
+from ..pixels.windows import WindowMeans
+from .base import About, Fit, FitContext, Rendered, SpatialMethod, method
 from .parameters import Number
 
 
@@ -17,7 +17,7 @@ class GLE(SpatialMethod):
     """Global and local enhancement (Singh, Yadav and Singh 2016)."""
 
     name = "gle"
-    _about = About(
+    about = About(
         "Local against global mean",
         "Local",
         "Doubles the contrast of structures, but not of noise, around the mean.",
@@ -33,7 +33,7 @@ class GLE(SpatialMethod):
         odd=True,
     ).field()
 
-    def _fit(self, gathered: Block, frame: Frame) -> Fit:
+    def fit(self, gathered: Block, context: FitContext) -> Fit:
         mean = np.float32(gathered.pixels().mean(dtype=np.float64))
 
         def add(plane: Array, out: Array) -> None:
@@ -43,7 +43,7 @@ class GLE(SpatialMethod):
         for (plane, inside), out in zip(gathered.planes(), planes(result), strict=True):
             WindowMeans(plane.shape, inside, self.window // 2)(plane, out)
             in_strips(add, plane, out)
-        return Fit(Rendered(result, frame.shape))
+        return Fit(Rendered(result, context.shape))
 
 
 @method
@@ -51,7 +51,7 @@ class MSRCR(SpatialMethod):
     """Multiscale retinex with colour restoration (Jobson, Rahman and Woodell 1997)."""
 
     name = "msrcr"
-    _about = About(
+    about = About(
         "Multiscale retinex",
         "Local",
         "Removes uneven lighting and opens up shadows. Changes colours.",
@@ -75,31 +75,31 @@ class MSRCR(SpatialMethod):
         several=True,
     ).field()
 
-    def _fit(self, gathered: Block, frame: Frame) -> Fit:
-        light = gathered.values * np.float32(255 / frame.top)
+    def fit(self, gathered: Block, context: FitContext) -> Fit:
+        light = gathered.values * np.float32(255 / context.top)
         light += 1
         channels = list(np.moveaxis(light, -1, 0)) if gathered.rgb else [light]
         total = sum(channels[1:], channels[0])
         results = []
         for channel in channels:
-            own = gathered.holding(np.ascontiguousarray(channel), gathered.mask)
-            retinex = np.empty(own.shape, np.float32)
-            for (plane, inside), out in zip(own.planes(), planes(retinex), strict=True):
+            band = gathered.with_values(np.ascontiguousarray(channel), gathered.mask)
+            retinex = np.empty(band.shape, np.float32)
+            for (plane, inside), out in zip(band.planes(), planes(retinex), strict=True):
                 _retinex(plane, inside, np.atleast_1d(self.sigmas).tolist(), out)
             if gathered.rgb:
                 retinex *= np.log(125 * channel / total)
             black, white = np.percentile(
-                own.holding(retinex, own.mask).pixels(),
+                band.with_values(retinex, band.mask).pixels(),
                 np.array([self.saturate, 100 - self.saturate], np.float32),
             )
             if white - black > 1e-4:  # anything less is the transform's rounding
                 retinex -= black
-                retinex *= frame.top / (white - black)
+                retinex *= context.top / (white - black)
             else:
-                retinex = (channel - 1) * np.float32(frame.top / 255)
+                retinex = (channel - 1) * np.float32(context.top / 255)
             results.append(retinex)
         result = np.stack(results, -1) if gathered.rgb else results[0]
-        return Fit(Rendered(result, frame.shape))
+        return Fit(Rendered(result, context.shape))
 
 
 def _retinex(plane: Array, inside: Array | None, sigmas: list[float], out: Array) -> None:
@@ -120,15 +120,17 @@ def _retinex(plane: Array, inside: Array | None, sigmas: list[float], out: Array
 
     def blur_down(gain: tuple[Array, Array]) -> list[Array]:
         rows, columns = gain
-        kept = (own[: len(rows), : len(columns)] for own in spectra)
-        return [idct(own * rows[:, None] * columns, n=height, axis=0) for own in kept]
+        kept = (spectrum[: len(rows), : len(columns)] for spectrum in spectra)
+        return [
+            idct(spectrum * rows[:, None] * columns, n=height, axis=0) for spectrum in kept
+        ]
 
     halfway = spread(blur_down, gains)
 
     def finish(at: slice) -> None:
         logs = 0
         for blurs in halfway:
-            surround, *weights = (idct(own[at], n=width) for own in blurs)
+            surround, *weights = (idct(spectrum[at], n=width) for spectrum in blurs)
             for weight in weights:
                 surround /= np.maximum(weight, 1e-12)
             logs += np.log(np.maximum(surround, 1, out=surround), out=surround)

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import color
-from ..block import Block
-from ..counting import count
 from ..errors import HistEqError
-from ..jit import Array
-from ..levels import MAX_TOP, Levels, type_span
-from ..ranges import check_rule, find_range
-from ..source import Source, as_array
+from ..pixels import color
+from ..pixels.block import Block
+from ..pixels.counting import count
+from ..pixels.jit import Array
+from ..pixels.levels import MAX_TOP, Levels, type_span
+from ..pixels.ranges import check_rule, find_range
+from ..pixels.source import Source, as_array
 from .parameters import Choice, Parameter
 
 #: The logarithm of each shape's weight, so that a narrow one does not underflow.
@@ -69,7 +69,7 @@ class Reference:
         names = [name for mode in modes for name in color.channels(mode)]
         counts = np.zeros((len(names), levels.top + 1), np.int64)
         for block in source.blocks():
-            for strip in map(Block.settled, block.strips()):
+            for strip in map(Block.usable, block.strips()):
                 pixels = levels.quantize(strip.pixels())
                 parts = [part for mode in modes for part in color.split(pixels, mode)]
                 for part, total in zip(parts, counts, strict=True):

@@ -6,9 +6,10 @@ of axes. Look-ups do not vectorise, so the arithmetic before them has its own lo
 
 import numpy as np
 
-from ..block import Block, mask_rows
-from ..jit import Array, frozen, helper, kernel
-from ..regions import Shape
+from ..pixels.block import Block
+from ..pixels.counting import count_slots
+from ..pixels.jit import Array, frozen, helper, kernel
+from ..pixels.regions import Shape
 
 #: A row of pixels lies between two rows of tiles along each of at most 4 axes.
 _MOST_CORNERS = 16
@@ -20,7 +21,7 @@ def count_tiles(counts: Array, block: Block, top: int) -> None:
     width = block.values.shape[-1]
     _count_rows(
         frozen(block.values, -1, width),
-        mask_rows(block.mask, width),
+        frozen(np.ones(0, bool) if block.mask is None else block.mask, -1, width),
         _axes(block, tuple(grid)),
         bins,
         bins / (top + 1),
@@ -80,14 +81,13 @@ def _count_rows(
         for x in range(width):
             # The nudge is below any true fraction, and above the product's rounding.
             slots[x] = starts[x] + np.int32(levels[y, x] * scale + 1e-7)
-        own, counted = counts[row], inside[y % len(inside)]
-        # The row's halves take turns, so that equal neighbours do not wait in line.
-        half = np.uint32(width // 2)
-        for x in range(width // 2):
-            own[slots[x]] += counted[x]
-            own[slots[x + half]] += counted[x + half]
-        if width % 2:
-            own[slots[-1]] += counted[-1]
+        kept = width
+        if len(inside):
+            kept = 0
+            for x in range(width):
+                slots[kept] = slots[x]
+                kept += inside[y, x]
+        count_slots(slots[:kept], counts[row])
 
 
 @helper

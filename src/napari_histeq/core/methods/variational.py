@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from ..jit import Array, frozen, helper, kernel
-from ..regions import Shape
-from ..threads import spread
+from ..pixels.jit import Array, frozen, helper, kernel
+from ..pixels.regions import Shape
+from ..pixels.threads import spread
 
 PENALTIES = ("sqrt", "logcosh", "log")
 TOLERANCE = 1e-6
 MOST_ITERATIONS = 500
 _SQRT, _LOGCOSH, _LOG = range(3)
 _RUN = 1 << 15
-_GLANCE = 1 << 10
+_SAMPLE = 1 << 10
 
 
 def directions(shape: Shape, diagonal: bool) -> list[Shape]:
@@ -117,9 +117,9 @@ def _differences(
         for i in range(out.size):
             out[i] = 0.0
     f0, f1, d0, d1 = f[first:], f[first + jump :], d[first:], d[first + jump :]
-    linked, own = links[first:], out[first - start :]
+    linked, steps = links[first:], out[first - start :]
     for i in range(stop - first):
-        own[i] = ((f1[i] - f0[i]) + (d1[i] - d0[i])) * linked[i]
+        steps[i] = ((f1[i] - f0[i]) + (d1[i] - d0[i])) * linked[i]
 
 
 @helper
@@ -150,8 +150,8 @@ def _iterate(
     start: int,
 ) -> bool:
     """Update one run of pixels, and tell whether it had yet to settle."""
-    own, updated = d[start : start + _RUN], following[start : start + _RUN]
-    size = own.size
+    run, updated = d[start : start + _RUN], following[start : start + _RUN]
+    size = run.size
     pull, buffer = np.zeros(size), np.empty(2 * size)
     for k in range(jumps.size):
         # The links into the run and those out of it overlap, unless the jump is long.
@@ -163,10 +163,10 @@ def _iterate(
         for i in range(size):
             pull[i] += beta * (leaving[i] - flux[i])
 
-    # Until the last iterations, a glance at the run is enough.
-    unsettled = _unsettled(kind, alpha1, own[:_GLANCE], pull, buffer)
-    unsettled = unsettled or _unsettled(kind, alpha1, own, pull, buffer)
+    # Until the last iterations, a sample of the run is enough.
+    unsettled = _unsettled(kind, alpha1, run[:_SAMPLE], pull, buffer)
+    unsettled = unsettled or _unsettled(kind, alpha1, run, pull, buffer)
     _inverse_slope(kind, pull, alpha1)
     for i in range(size):
-        updated[i] = own[i] + damping * (pull[i] - own[i])
+        updated[i] = run[i] + damping * (pull[i] - run[i])
     return unsettled

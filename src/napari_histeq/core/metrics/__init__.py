@@ -3,17 +3,16 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..block import Block, mask_rows
 from ..errors import HistEqError
-from ..levels import Levels
-from ..ranges import check_rule, find_range
-from ..regions import Shape, cut, whole
-from ..source import Source
-from ..threads import spread
+from ..pixels.block import Block, mask_rows
+from ..pixels.levels import Levels
+from ..pixels.ranges import RangeLike, check_rule, find_range
+from ..pixels.regions import Shape, cut, whole
+from ..pixels.source import ImageLike, Source
+from ..pixels.threads import spread
 from . import color, gray
 from .sums import Strip, Sums
 
@@ -56,11 +55,11 @@ METRICS = {
 
 
 def measure(
-    image: Any,
-    reference: Any = None,
+    image: ImageLike,
+    reference: ImageLike | None = None,
     *,
-    mask: Any = None,
-    value_range: Any = None,
+    mask: ImageLike | None = None,
+    value_range: RangeLike = None,
     rgb: bool | None = None,
 ) -> dict[str, float]:
     """Measure an image, and its distance from a reference.
@@ -93,7 +92,7 @@ def measure(
     levels = Levels.over(ranged.dtype, span)
     sums, pivot = Sums(), None
     for region in cut(whole(source.shape), 1 << 22, _plane_unit(source.shape)):
-        blocks = [own.read(region).settled() for own in (source, other) if own]
+        blocks = [opened.read(region).usable() for opened in (source, other) if opened]
         pivot = gray.typical(blocks[0].pixels()) if pivot is None else pivot
         for part in spread(_add_up, list(_strips(blocks, levels, pivot or 0.0))):
             sums += part

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..jit import Array, frozen, helper, kernel
-from ..levels import Levels, working_type
+from ..pixels.jit import Array, frozen, helper, kernel
+from ..pixels.levels import Levels, working_type
 from .gray import local_contrast
 from .sums import Strip, Sums
 
@@ -113,11 +113,11 @@ def _add_colours(
         if not start <= y < stop:
             continue
         for x in range(width):
-            own = math.sqrt(u[x] * u[x] + v[x] * v[x])
-            sums[0, 0, x] += own
-            sums[0, 1, x] += own * own
-            judged = (lightness[y, x] >= 20) & (lightness[y, x] <= 80) & (own > 0.1)
-            saturation[x] = own if judged else 0.0
+            vividness = math.sqrt(u[x] * u[x] + v[x] * v[x])
+            sums[0, 0, x] += vividness
+            sums[0, 1, x] += vividness * vividness
+            judged = (lightness[y, x] >= 20) & (lightness[y, x] <= 80) & (vividness > 0.1)
+            saturation[x] = vividness if judged else 0.0
         for kind in range(len(bounds)):
             # A hue lies between two others if it is left of one and right of the other.
             u0, u1, v0, v1 = bounds[kind]

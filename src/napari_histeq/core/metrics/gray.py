@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..color import luminance
-from ..counting import histogram
-from ..jit import Array, kernel
-from ..levels import Levels, working_type
+from ..pixels.color import luminance
+from ..pixels.counting import histogram
+from ..pixels.jit import Array, kernel
+from ..pixels.levels import Levels, working_type
 from .ssim import sum_ssim
 from .sums import Strip, Sums
 
@@ -86,8 +86,8 @@ def _bin(
         row, counted = plane[start + y], inside[(start + y) % len(inside)]
         for x in range(row.size):
             place = (row[x] + shift) * scale + 1e-7
-            own = np.int32(min(max(place, 0.0), _ENTROPY_BINS - 1.0))
-            bins[y, x] = own if counted[x] else _ENTROPY_BINS
+            index = np.int32(min(max(place, 0.0), _ENTROPY_BINS - 1.0))
+            bins[y, x] = index if counted[x] else _ENTROPY_BINS
 
 
 @kernel

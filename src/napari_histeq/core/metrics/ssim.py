@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import Array, helper, kernel
+from ..pixels.jit import Array, helper, kernel
 from .sums import Strip
 
 _RADIUS = 5

@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ..jit import Array
-from ..levels import Levels
+from ..pixels.jit import Array
+from ..pixels.levels import Levels
 
 
 @dataclass(frozen=True)

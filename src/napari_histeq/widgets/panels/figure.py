@@ -10,8 +10,8 @@ from qtpy.QtGui import QColor, QImage, QPainter, QPolygonF
 
 from ...core.atomic import replacing
 from ...core.errors import HistEqError
-from ...core.jit import Array
-from ...live.cards import THUMBNAIL_SIDE, Card
+from ...core.pixels.jit import Array
+from ...live.gallery import THUMBNAIL_SIDE, GalleryEntry
 from .histograms import CHANNEL_COLOURS, tallest
 
 
@@ -27,15 +27,15 @@ def fitted(pixels: Array, room: QRect) -> tuple[QRect, QImage]:
     return place, image
 
 
-def save_figure(cards: Sequence[Card], title: str, path: Path) -> None:
+def save_figure(entries: Sequence[GalleryEntry], title: str, path: Path) -> None:
     """Draw each result with its label and its histogram, on white."""
-    cards = [card for card in cards if card.thumbnail is not None]
+    entries = [entry for entry in entries if entry.thumbnail is not None]
     side, gap, line, bars = THUMBNAIL_SIDE, 16, 26, 70
-    height, width, _ = np.shape(cards[0].thumbnail)  # type: ignore[arg-type]
+    height, width, _ = np.shape(entries[0].thumbnail)  # type: ignore[arg-type]
     tall = min(side, math.ceil(side * height / width))
-    columns = math.ceil(math.sqrt(len(cards)))
+    columns = math.ceil(math.sqrt(len(entries)))
     cell = QSize(side + gap, line + tall + 4 + bars + gap)
-    rows = math.ceil(len(cards) / columns)
+    rows = math.ceil(len(entries) / columns)
     size = gap + columns * cell.width(), gap + line + rows * cell.height()
     page = QImage(*size, QImage.Format.Format_RGB32)
     page.fill(QColor("white"))
@@ -44,16 +44,16 @@ def save_figure(cards: Sequence[Card], title: str, path: Path) -> None:
         font.setPixelSize(17)
         painter.setFont(font)
         painter.drawText(gap, line, title)
-        for index, card in enumerate(cards):
+        for index, entry in enumerate(entries):
             x = gap + index % columns * cell.width()
             y = gap + line + index // columns * cell.height()
             painter.setPen(QColor("black"))
             painter.drawText(
-                QRect(x, y, side, line), Qt.AlignmentFlag.AlignCenter, card.label
+                QRect(x, y, side, line), Qt.AlignmentFlag.AlignCenter, entry.label
             )
-            if card.thumbnail is not None and card.counts is not None:
-                painter.drawImage(*fitted(card.thumbnail, QRect(x, y + line, side, tall)))
-                _draw_bars(painter, card.counts, QRect(x, y + line + tall + 4, side, bars))
+            if entry.thumbnail is not None and entry.counts is not None:
+                painter.drawImage(*fitted(entry.thumbnail, QRect(x, y + line, side, tall)))
+                _draw_bars(painter, entry.counts, QRect(x, y + line + tall + 4, side, bars))
     with replacing(path) as draft:
         if not page.save(str(draft), "PNG"):
             raise HistEqError(f"Could not write {path}. Choose another place.")

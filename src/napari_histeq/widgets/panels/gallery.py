@@ -17,13 +17,13 @@ from qtpy.QtWidgets import (
 )
 
 from ...core import metrics
-from ...live.cards import THUMBNAIL_SIDE, Card
+from ...live.gallery import THUMBNAIL_SIDE, GalleryEntry
 from .figure import fitted
 from .metrics import digits
 
 #: Thumbnails fill the width in as many columns as leave each at least this wide.
 _LEAST_WIDTH = 125
-_CARD = Qt.ItemDataRole.UserRole
+_ENTRY = Qt.ItemDataRole.UserRole
 #: The columns that most choices rest on come first.
 _LEADING = ("contrast", "ambe", "psnr", "ssim")
 
@@ -35,7 +35,7 @@ class Gallery(QSplitter):
 
     def __init__(self) -> None:
         super().__init__(Qt.Orientation.Vertical)
-        self.cards: list[Card] = []
+        self.entries: list[GalleryEntry] = []
         self.thumbnails = _Thumbnails()
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self.setMinimumHeight(220)
@@ -60,7 +60,7 @@ class Gallery(QSplitter):
 
     def begin(self, rgb: bool) -> None:
         """Empty it, for the results of a gray or an RGB image."""
-        self.cards = []
+        self.entries = []
         self.keys = [*_LEADING, *(key for key in metrics.keys(rgb) if key not in _LEADING)]
         self.thumbnails.clear()
         self.table.setRowCount(0)
@@ -77,36 +77,36 @@ class Gallery(QSplitter):
             item.setToolTip(tooltip)
             self.table.setHorizontalHeaderItem(column, item)
 
-    def add(self, card: Card) -> None:
+    def add(self, entry: GalleryEntry) -> None:
         """Show one more result."""
-        self.cards.append(card)
+        self.entries.append(entry)
         item = QListWidgetItem(
-            _icon(card), card.label + " cannot run" * (card.thumbnail is None)
+            _icon(entry), entry.label + " cannot run" * (entry.thumbnail is None)
         )
-        item.setData(_CARD, len(self.cards) - 1)
-        if trial := card.trial:
-            use = trial.recipe.method._about.use
+        item.setData(_ENTRY, len(self.entries) - 1)
+        if trial := entry.trial:
+            use = trial.recipe.method.about.use
             item.setToolTip(trial.error or f"{use}\nClick to tune it in the Workbench.")
             values = [trial.measures.get(key, math.nan) for key in self.keys]
-            self._add_row(card, [*values, round(1000 * trial.seconds, 1)])
-        elif card.thumbnail is not None:
-            self.thumbnails.aspect = card.thumbnail.shape[0] / card.thumbnail.shape[1]
+            self._add_row(entry, [*values, round(1000 * trial.seconds, 1)])
+        elif entry.thumbnail is not None:
+            self.thumbnails.aspect = entry.thumbnail.shape[0] / entry.thumbnail.shape[1]
         self.thumbnails.addItem(item)
         self.thumbnails.arrange()
 
-    def _add_row(self, card: Card, values: list[float]) -> None:
+    def _add_row(self, entry: GalleryEntry, values: list[float]) -> None:
         self.table.setSortingEnabled(False)
         self.table.insertRow(row := self.table.rowCount())
         for column, cell in enumerate(
-            [QTableWidgetItem(card.label), *map(_Number, values)]
+            [QTableWidgetItem(entry.label), *map(_Number, values)]
         ):
-            cell.setData(_CARD, len(self.cards) - 1)
-            cell.setToolTip(card.trial.error if card.trial else "")
+            cell.setData(_ENTRY, len(self.entries) - 1)
+            cell.setToolTip(entry.trial.error if entry.trial else "")
             self.table.setItem(row, column, cell)
         self.table.setSortingEnabled(True)
 
     def _clicked(self, item: Any) -> None:
-        self.picked.emit(self.cards[item.data(_CARD)])
+        self.picked.emit(self.entries[item.data(_ENTRY)])
 
 
 class _Thumbnails(QListWidget):
@@ -144,11 +144,11 @@ class _Number(QTableWidgetItem):
         return math.isnan(self.value) > math.isnan(other.value) or self.value < other.value
 
 
-def _icon(card: Card) -> QIcon:
-    if card.thumbnail is None:
+def _icon(entry: GalleryEntry) -> QIcon:
+    if entry.thumbnail is None:
         return QIcon()
     side = QRect(0, 0, THUMBNAIL_SIDE, THUMBNAIL_SIDE)
-    pixmap = QPixmap.fromImage(fitted(card.thumbnail, side)[1])
+    pixmap = QPixmap.fromImage(fitted(entry.thumbnail, side)[1])
     icon = QIcon(pixmap)
     icon.addPixmap(pixmap, QIcon.Mode.Selected)  # untinted
     return icon

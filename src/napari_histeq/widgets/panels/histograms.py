@@ -8,7 +8,7 @@ from qtpy.QtCore import QSignalBlocker, Signal
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QCheckBox, QLabel, QVBoxLayout, QWidget
 
-from ...core.jit import Array
+from ...core.pixels.jit import Array
 from ...live.inspection import Histograms, drawn_target
 from ..parts.layout import ACCENT, WARNING, side_by_side
 from ..parts.plot import Plot

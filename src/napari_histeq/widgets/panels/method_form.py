@@ -7,12 +7,12 @@ from typing import Any
 from magicgui.widgets import CheckBox
 from psygnal import Signal
 
-from ...core import pyramid
 from ...core.methods import METHODS, families
 from ...core.methods.base import Method, parameters
 from ...core.methods.parameters import Choice, Flag, Number, Parameter
-from ...core.regions import Shape
-from ...core.source import Source
+from ...core.pixels import pyramid
+from ...core.pixels.regions import Shape
+from ...core.pixels.source import Source
 from ...live.request import PendingReference
 from ..parts.controls import Option, Picker, Slider
 from ..parts.layout import Column, Fold, Note
@@ -29,11 +29,11 @@ def method_options(rgb: bool) -> list[Option]:
     """List the methods by family, with those that cannot run disabled."""
     options = []
     for family, members in families().items():
-        usable = rgb or not members[0]._about.rgb_only
+        usable = rgb or not members[0].about.rgb_only
         title = family if usable else f"{family} (needs an RGB image)"
         options.append(Option(title, None, enabled=False, heading=True))
         for cls in members:
-            label, use = f"{cls.name} · {cls._about.title}", cls._about.use
+            label, use = f"{cls.name} · {cls.about.title}", cls.about.use
             options.append(Option(label, cls.name, use if usable else NEEDS_RGB, usable))
     return options
 
@@ -138,10 +138,10 @@ class MethodForm(Column):
         uncapped = {
             name: value
             for name, value in self._values().items()
-            if name not in cls()._ceilings(group_shape)
+            if name not in cls().upper_limits(group_shape)
         }
         with self.edited.blocked():
-            for name, most in cls(**uncapped | lacking)._ceilings(group_shape).items():
+            for name, most in cls(**uncapped | lacking).upper_limits(group_shape).items():
                 self._controls_by_name[name].cap(most)
         return cls(**self._values() | lacking), pending
 
@@ -189,8 +189,8 @@ class MethodForm(Column):
             self._controls_by_name[name] = control
             self._rows[name] = holder.add_row(parameter.label, control)
         self._rare.visible = len(self._rare.content) > 0
-        self.use.say(cls._about.use)
-        self.use.setToolTip(cls._about.source)
+        self.use.say(cls.about.use)
+        self.use.setToolTip(cls.about.source)
         self.list_layers(*self._layers)
         self._on_value()
 

@@ -6,14 +6,15 @@ from magicgui.widgets import CheckBox
 from napari.layers import Labels, Shapes
 from psygnal import Signal
 
-from ...core.color import MODES
 from ...core.errors import HistEqError
+from ...core.fitting.plan import group_axes
+from ...core.fitting.settings import DTYPES
 from ...core.methods.base import Method
-from ...core.on_demand import Pyramid
-from ...core.plan import group_axes
-from ...core.recipe import DTYPES, Recipe
-from ...core.regions import Shape
-from ...live.inspection import Exposure
+from ...core.pixels.color import MODES
+from ...core.pixels.regions import Shape
+from ...core.recipe import Recipe
+from ...core.running.on_demand import Pyramid
+from ...live.inspection import Saturation
 from ...live.scope import SCOPES, Layout
 from ..parts.controls import Option, Picker, Threshold, Ticks
 from ..parts.layout import Column, Fold, Note
@@ -184,24 +185,24 @@ class OptionsForm(Column):
         )
         self.value_range.value = rule
 
-    def show_exposure(self, exposure: Exposure) -> None:
+    def show_saturation(self, saturation: Saturation) -> None:
         """Say how the pixels sit in the range, and offer the fix if they sit badly."""
-        if exposure.saturated is None:
+        if saturation.saturated is None:
             self.note.say("No pixel on view lies inside the mask.", warning=True)
             return
-        text = "{:g} to {:g}; ".format(*exposure.span)
-        text += f"{_percent(exposure.saturated)} of the pixels saturate."
+        text = "{:g} to {:g}; ".format(*saturation.span)
+        text += f"{_percent(saturation.saturated)} of the pixels saturate."
         fix = None
-        if exposure.padding:
-            self.background.propose(value := _plain(exposure.padding[0]))
-        if exposure.crowded and self.value_range.value != "robust":
-            text += f" Nearly all sit in {_percent(exposure.crowded)} of this range."
+        if saturation.padding:
+            self.background.propose(value := _plain(saturation.padding[0]))
+        if saturation.crowded and self.value_range.value != "robust":
+            text += f" Nearly all sit in {_percent(saturation.crowded)} of this range."
             fix = "Use 0.1–99.9 %", lambda: self.set_range("robust")
-        elif exposure.padding and self.background.value is None:
-            text += f" {_percent(exposure.padding[1])} are {value:g}, perhaps background."
+        elif saturation.padding and self.background.value is None:
+            text += f" {_percent(saturation.padding[1])} are {value:g}, perhaps background."
             fix = "Ignore them", lambda: self._ignore(value)
         quiet = self._one_plane and not fix  # a gallery needs the room
-        self.note.say("" if quiet else text, bool(fix and exposure.crowded), fix)
+        self.note.say("" if quiet else text, bool(fix and saturation.crowded), fix)
 
     def _ignore(self, value: float) -> None:
         with self.edited.blocked():

@@ -10,8 +10,8 @@ from qtpy.QtWidgets import QApplication
 
 from ...core import recipe_format
 from ...core.errors import HistEqError
-from ...core.on_demand import Enhancement
 from ...core.recipe import Recipe
+from ...core.running.on_demand import Enhancement
 from ...files import formats
 from ...files.picture import Picture, axis_letters, calibration
 from ...live.request import detached
@@ -59,12 +59,12 @@ class RecipeMenu(MenuButton):
         if path := dialogs.ask_save(
             self, origins.files(self._viewer), "Save recipe", layer.name, [RECIPE_FILES]
         ):
-            ORIGINS[layer].enhancement.recipe.save(path)
+            recipe_format.write(layer.metadata["histeq"], path)
             self.status.say(f"Saved {path.name}.")
 
     def copy(self) -> None:
         """Put the call that reproduces the layer on the clipboard."""
-        recipe = ORIGINS[self._layer()].enhancement.recipe
+        recipe = ORIGINS[self._layer()].enhancement.settings
         QApplication.clipboard().setText(recipe_format.to_python(recipe))
         self.status.say("Copied. In the code, image stands for the source layer's data.")
 

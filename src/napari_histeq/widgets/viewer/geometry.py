@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.jit import Array
-from ...core.on_demand import View
-from ...core.regions import Region, Shape
+from ...core.pixels.jit import Array
+from ...core.pixels.regions import Region, Shape
+from ...core.running.on_demand import View
 from ...live.scope import Layout
 
 #: The attributes that put one layer over another.

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary, WeakSet, ref
 from napari.layers import Image
 from psygnal import Signal
 
-from ...core.on_demand import Enhancement
+from ...core.running.on_demand import Enhancement
 
 
 class Origin:

@@ -10,11 +10,12 @@ from weakref import WeakMethod, ref
 import numpy as np
 from psygnal import Signal
 
-from ...core.jit import Array
-from ...core.on_demand import Enhancement, View
-from ...core.regions import extent, whole
-from ...core.result_array import ResultArray
-from ...live.inspection import Exposure
+from ...core import recipe_format
+from ...core.pixels.jit import Array
+from ...core.pixels.regions import extent, whole
+from ...core.running.on_demand import Enhancement, View
+from ...core.running.result_array import ResultArray
+from ...live.inspection import Saturation
 from ...live.request import Prepared, Request, detached
 from ...live.runner import Job
 from ..parts.background import Background
@@ -33,7 +34,7 @@ class Preview:
     added = Signal(object)
     #: The layer now shows this.
     shown = Signal(Prepared)
-    exposed = Signal(Exposure)
+    saturation_found = Signal(Saturation)
     refused = Signal(str)
     #: The layer is gone, or is no longer this preview's.
     released = Signal()
@@ -128,10 +129,10 @@ class Preview:
                 )
             )
 
-    def _receive(self, request: Request, answer: Prepared | Exposure) -> None:
-        if isinstance(answer, Exposure):
+    def _receive(self, request: Request, answer: Prepared | Saturation) -> None:
+        if isinstance(answer, Saturation):
             if request is self._good:
-                self.exposed.emit(answer)
+                self.saturation_found.emit(answer)
         elif self._wanted and _form(request) != _form(self._wanted):
             return  # the source has changed shape since
         elif answer.views == self._views():
@@ -150,7 +151,7 @@ class Preview:
         enhancement = self._shown = answer.enhancement
         filled = answer.mapping.target(enhancement.plan.asked_type)
         limits = [filled.lo, filled.hi]
-        name = self._name or f"{self.source.name} [{enhancement.recipe.method.name}]"
+        name = self._name or f"{self.source.name} [{enhancement.settings.method.name}]"
         if self._overlay and not self._good:  # the source has changed shape
             old, self._overlay = self._overlay, None
             old.remove()
@@ -159,7 +160,7 @@ class Preview:
             self._add_layer(enhancement, name=name, contrast_limits=limits)
         elif renewed:
             ORIGINS[self.layer].enhancement = enhancement
-            self.layer.metadata["histeq"] = enhancement.recipe.to_dict()
+            self.layer.metadata["histeq"] = recipe_format.to_dict(enhancement.settings)
             with self.layer.events.set_data.blocker(self._on_view):
                 self._overlay.show(self._data(enhancement))
         elif self._stood_in:
@@ -175,7 +176,10 @@ class Preview:
             self.shown.emit(answer)
 
     def _add_layer(self, enhancement: Enhancement, **given: Any) -> None:
-        self._given, metadata = given, {"histeq": enhancement.recipe.to_dict()}
+        self._given, metadata = (
+            given,
+            {"histeq": recipe_format.to_dict(enhancement.settings)},
+        )
         data = self._data(enhancement)
         overlay = Overlay(self._viewer, self.source, data, metadata=metadata, **given)
         ORIGINS[overlay.layer] = Origin(self.source, enhancement)

@@ -7,8 +7,8 @@ import numpy as np
 from napari.layers import Shapes
 
 from ...core.errors import HistEqError
-from ...core.on_demand import Pyramid
-from ...core.pyramid import sources
+from ...core.pixels.pyramid import sources
+from ...core.running.on_demand import Pyramid
 from ...live.masks import OutlineMask, ellipse
 from . import geometry
 

@@ -1,0 +1,1 @@
+"""From settings and the passes over a group to its mapping."""

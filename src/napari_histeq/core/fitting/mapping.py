@@ -1,0 +1,114 @@
+"""A fitted method, applied to the values of any block of its group."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..methods.base import Curve, Fit
+from ..pixels import color
+from ..pixels.block import STRIP, Block
+from ..pixels.jit import Array
+from ..pixels.levels import Levels
+from ..pixels.regions import Region, cut
+from ..pixels.threads import spread
+
+
+@dataclass(frozen=True, eq=False)
+class GroupMapping:
+    """Takes values to levels, through a fit per channel, and back to values."""
+
+    levels: Levels
+    #: The range that the result fills, in the image's own type.
+    output: Levels
+    mode: str
+    fits: list[Fit]
+    #: A constant group is passed through untouched, without even saturating.
+    constant: bool
+
+    def target(self, dtype: np.dtype[Any] | None) -> Levels:
+        """Return the range that the result fills when `dtype` is asked for."""
+        return self.output if dtype is None else Levels.over(dtype)
+
+    @property
+    def curves(self) -> list[Array] | None:
+        """Each channel's table of real-valued levels, if the fit is made of curves."""
+        transfers = [fit.transfer or self._identity() for fit in self.fits]
+        tables = [transfer.table for transfer in transfers if isinstance(transfer, Curve)]
+        return tables if len(tables) == len(transfers) else None
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """What the fit found, in the image's units; a list for separate channels."""
+        found = [dict(fit.details) for fit in self.fits]
+        for details in found:
+            if "thresholds" in details:
+                details["thresholds"] = self.levels.decode(details["thresholds"]).tolist()
+        if len(found) == 1:
+            return found[0]
+        return {
+            key: [details.get(key) for details in found] for one in found for key in one
+        }
+
+    def write(
+        self, block: Block, out: Array, dtype: np.dtype[Any] | None, everywhere: bool
+    ) -> None:
+        """Enhance a block that has no halo into `out`, on all threads."""
+        if everywhere:
+            block = block.with_values(block.values, None)
+
+        def work(core: Region) -> None:
+            self._write(block.strip(core), out[core], dtype)
+
+        looked_up = self.mode == color.GRAY and self.curves
+        spread(work, cut(block.core, block.long_strip if looked_up else STRIP))
+
+    def _write(self, strip: Block, out: Array, dtype: np.dtype[Any] | None) -> None:
+        raw = np.asarray(strip.values)
+        if strip.rgb and raw.shape[-1] == 4:
+            out[..., 3] = _convert(raw[..., 3], Levels.over(self.levels.dtype), dtype)
+            raw, out = raw[..., :3], out[..., :3]
+        strip = strip.usable()
+        if any(fit.transfer for fit in self.fits):
+            target = self.target(dtype)
+            if out.flags.c_contiguous and out.dtype == target.working:
+                self._enhance(strip, target, out)
+            else:
+                out[...] = self._enhance(strip, target, np.empty(out.shape, target.working))
+        elif dtype is None and not self.constant:
+            out[...] = np.clip(raw, *self.levels.decode([0, self.levels.top]))
+        else:
+            out[...] = _convert(raw, self.levels, dtype)
+        if strip.mask is not None:
+            outside = ~strip.mask[..., None] if strip.rgb else ~strip.mask
+            np.copyto(out, _convert(raw, self.levels, dtype), where=outside)
+
+    def _enhance(self, strip: Block, target: Levels, out: Array) -> Array:
+        levels, top = self.levels.quantize(strip.values), self.levels.top
+        parts = [strip.with_values(p, strip.mask) for p in color.split(levels, self.mode)]
+        transfers = [fit.transfer or self._identity() for fit in self.fits]
+        if self.mode in (color.GRAY, color.JOINT):
+            transfers[0].write(parts[0], top, target, out)
+        elif self.mode == "channels":
+            channel = np.empty(out.shape[:-1], out.dtype)
+            for index, (transfer, part) in enumerate(zip(transfers, parts, strict=True)):
+                transfer.write(part, top, target, channel)
+                out[..., index] = channel
+        else:
+            enhanced = transfers[0](parts[0])
+            target.encode(color.recolor(levels, enhanced, top, self.mode), top, out)
+        return out
+
+    def _identity(self) -> Curve:
+        return Curve(np.arange(self.levels.top + 1, dtype=np.float64))
+
+
+def _convert(values: Array, levels: Levels, dtype: np.dtype[Any] | None) -> Array:
+    """Carry unenhanced values over to the range of `dtype`, if there is one."""
+    if dtype is None:
+        return values
+    plain = levels.quantize(values).astype(np.float32)
+    converted = Levels.over(dtype).encode(plain, levels.top)
+    if dtype.kind == "f":
+        np.copyto(converted, values, where=~np.isfinite(values), casting="unsafe")
+    return converted

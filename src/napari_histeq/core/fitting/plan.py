@@ -1,0 +1,185 @@
+"""Settings checked against an image: its groups, and the reductions that lead to a mapping.
+
+Every way of running (in memory, as a dask graph, on demand) follows the same plan, and
+differs only in how it feeds blocks to a reduction. That is why their results are equal.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import HistEqError
+from ..methods.base import Fit, FitContext, SpatialMethod
+from ..pixels import color
+from ..pixels.block import Block
+from ..pixels.levels import Levels, Span
+from ..pixels.ranges import range_finder
+from ..pixels.reduction import Reduction
+from ..pixels.regions import Region, Shape, rescale
+from ..pixels.source import Source
+from .mapping import GroupMapping
+from .settings import Settings
+from .statistics import GroupStatistics, StatisticsPass
+
+#: A pyramid is fitted on its finest level whose groups have at most this many pixels.
+PYRAMID_FIT_LIMIT = 1 << 24
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to enhance an image of `shape` (less its colour axis) and `dtype`."""
+
+    settings: Settings
+    shape: Shape
+    dtype: np.dtype[Any]
+    #: The axes that a group spans, counted from 0 and in order.
+    axes: Shape
+    mode: str
+
+    @classmethod
+    def of(cls, settings: Settings, source: Source) -> "Plan":
+        """Refuse at once whatever cannot work."""
+        axes = group_axes(settings.axes, len(source.shape))
+        plan = cls(settings, source.shape, source.dtype, axes, _mode(settings, source.rgb))
+        if settings.needs_mask and source.mask is None:
+            raise HistEqError(
+                "This recipe was tuned with a painted mask, and needs one. Give it a "
+                'mask, or set "needs_mask" to false to enhance the whole image.'
+            )
+        masked = source.mask is not None or source.background is not None
+        if plan.spatial and settings.everywhere and masked:
+            raise HistEqError(
+                f"{settings.method.name} has no curve to carry beyond the mask. Enhance "
+                "the masked region only, or use a curve method or clahe."
+            )
+        settings.method.check_shape(plan.group_shape)
+        plan.first()
+        return plan
+
+    @classmethod
+    def of_pyramid(cls, settings: Settings, levels: Sequence[Source]) -> tuple["Plan", int]:
+        """Plan on the level that the one mapping of all levels is fitted on."""
+        axes = group_axes(settings.axes, len(levels[0].shape))
+        sizes = [math.prod(level.shape[axis] for axis in axes) for level in levels]
+        level = min(sum(size > PYRAMID_FIT_LIMIT for size in sizes), len(levels) - 1)
+        return cls.of(settings, levels[level]), level
+
+    @property
+    def spatial(self) -> bool:
+        """Whether a group has to be read whole."""
+        return isinstance(self.settings.method, SpatialMethod)
+
+    @property
+    def group_shape(self) -> Shape:
+        """The shape of one group."""
+        return tuple(self.shape[axis] for axis in self.axes)
+
+    @property
+    def others(self) -> Shape:
+        """The axes along which the groups lie."""
+        return tuple(axis for axis in range(len(self.shape)) if axis not in self.axes)
+
+    @property
+    def asked_type(self) -> np.dtype[Any] | None:
+        """The `dtype` option."""
+        return None if self.settings.dtype is None else np.dtype(self.settings.dtype)
+
+    @property
+    def result_type(self) -> np.dtype[Any]:
+        """The type of the result."""
+        return self.dtype if self.asked_type is None else self.asked_type
+
+    def group_region(self, index: Shape) -> Region:
+        """Return where the group at `index` along the other axes lies."""
+        at = dict(zip(self.others, index, strict=True))
+        return tuple(
+            slice(at[axis], at[axis] + 1) if axis in at else slice(0, length)
+            for axis, length in enumerate(self.shape)
+        )
+
+    def fitted_index(self, index: Shape, shape: Shape) -> Shape:
+        """Return the group that stands for one of a pyramid level of `shape`."""
+        return tuple(
+            int(rescale(at, shape[axis], self.shape[axis]))
+            for at, axis in zip(index, self.others, strict=True)
+        )
+
+    @property
+    def passes(self) -> int:
+        """How many reductions a group takes."""
+        finder = range_finder(self.settings.value_range, self.dtype)
+        return 1 if isinstance(finder, tuple) else 1 + finder.passes
+
+    def first(self) -> Reduction[Any]:
+        """Return the first reduction of any group."""
+        return self._next(range_finder(self.settings.value_range, self.dtype))
+
+    def after(self, reduction: Any, total: Any) -> Reduction[Any] | GroupMapping:
+        """Return the next reduction, or after the last one the mapping."""
+        if isinstance(reduction, StatisticsPass):
+            return self._mapping(reduction.levels, total)
+        return self._next(reduction.then(total))
+
+    def fit(self, run: Callable[[Reduction[Any]], Any]) -> GroupMapping:
+        """Fit a group, given a way to run a reduction over it."""
+        step: Reduction[Any] | GroupMapping = self.first()
+        while isinstance(step, Reduction):
+            step = self.after(step, run(step))
+        return step
+
+    def fit_block(self, group: Block) -> GroupMapping:
+        """Fit a group that is in memory."""
+        return self.fit(lambda reduction: reduction.run([group]))
+
+    def _next(self, found: Span | Reduction[Any]) -> Reduction[Any]:
+        if isinstance(found, Reduction):
+            return found
+        levels, statistic = Levels.over(self.dtype, found), self.settings.method.statistic()
+        return StatisticsPass(levels, self.mode, self.group_shape, statistic)
+
+    def _mapping(self, levels: Levels, totals: GroupStatistics) -> GroupMapping:
+        method = self.settings.method
+        output = (
+            method.output_range(levels) if self.settings.value_range is None else levels
+        )
+        fits = [
+            Fit()
+            if totals.constant or part is None
+            else method.fit(
+                part, FitContext(levels.top, output.top, self.group_shape, name)
+            )
+            for part, name in zip(
+                totals.per_channel, color.channels(self.mode), strict=True
+            )
+        ]
+        return GroupMapping(levels, output, self.mode, fits, totals.constant)
+
+
+def group_axes(axes: Shape | None, ndim: int) -> Shape:
+    """Count `axes` from 0 and put them in order."""
+    if axes is None:
+        return tuple(range(ndim))
+    if not all(-ndim <= axis < ndim for axis in axes):
+        raise HistEqError(
+            f"axes {axes} do not exist in an image of {ndim} axes (colour is not "
+            f"counted). Use axes from {-ndim} to {ndim - 1}."
+        )
+    counted = tuple(sorted({axis % ndim for axis in axes}))
+    if len(counted) < len(axes):
+        raise HistEqError(f"axes {axes} name one axis twice. List each once.")
+    return counted
+
+
+def _mode(settings: Settings, rgb: bool) -> str:
+    name, about = settings.method.name, settings.method.about
+    if not about.rgb_only:
+        return settings.color or about.color if rgb else color.GRAY
+    if not rgb:
+        raise HistEqError(
+            f"{name} needs an RGB image, and this one is gray. Use he or another "
+            "method outside the Colour family."
+        )
+    return about.color

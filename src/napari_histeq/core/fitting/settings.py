@@ -1,0 +1,104 @@
+"""A method with the options of `enhance`, checked and in their plain forms."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, TypeGuard
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..errors import HistEqError, unknown
+from ..methods import resolve
+from ..methods.base import Method
+from ..pixels.color import MODES
+from ..pixels.ranges import RangeLike, RangeRule, check_rule
+
+DTYPES = ("uint8", "uint16", "float32")
+AxesLike = int | Iterable[int] | None
+
+
+@dataclass(frozen=True, init=False)
+class Settings:
+    """All that decides a result, but for the image and its mask."""
+
+    method: Method
+    axes: tuple[int, ...] | None
+    value_range: RangeRule
+    rgb: bool | None
+    color: str | None
+    dtype: str | None
+    background: float | None
+    everywhere: bool
+    needs_mask: bool
+
+    def __init__(
+        self,
+        method: str | Method,
+        *,
+        axes: AxesLike = None,
+        value_range: RangeLike = None,
+        rgb: bool | None = None,
+        color: str | None = None,
+        dtype: DTypeLike | None = None,
+        background: float | None = None,
+        everywhere: bool = False,
+        needs_mask: bool = False,
+        **params: Any,
+    ) -> None:
+        if color not in (None, *MODES):
+            raise unknown("color", color, MODES)
+        vars(self).update(
+            method=resolve(method, params),
+            axes=_axes(axes),
+            value_range=check_rule(value_range),
+            rgb=None if rgb is None else _flag("rgb", rgb),
+            color=color,
+            dtype=_dtype(dtype),
+            background=_background(background),
+            everywhere=_flag("everywhere", everywhere),
+            needs_mask=_flag("needs_mask", needs_mask),
+        )
+
+
+def _axes(axes: Any) -> tuple[int, ...] | None:
+    if axes is None:
+        return None
+    listed = list(axes) if np.iterable(axes) else [axes]
+    if not listed or not all(_finite(axis) and axis % 1 == 0 for axis in listed):
+        raise HistEqError(
+            f"axes cannot be {axes!r}. Give axis numbers, such as (-2, -1) for each "
+            "plane, or None for all."
+        )
+    return tuple(map(int, listed))
+
+
+def _finite(value: object) -> TypeGuard[float]:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise HistEqError(f"{name} cannot be {value!r}. It takes True or False.")
+    return bool(value)
+
+
+def _dtype(dtype: Any) -> str | None:
+    if dtype is None:
+        return None
+    try:
+        dtype = np.dtype(dtype).name
+    except (TypeError, ValueError):
+        dtype = str(dtype)
+    if dtype not in DTYPES:
+        raise unknown("dtype", dtype, DTYPES)
+    return str(dtype)
+
+
+def _background(value: object) -> float | None:
+    if value is None:
+        return None
+    if not _finite(value):
+        raise HistEqError(f"background cannot be {value!r}. It takes a finite number.")
+    return int(float(value)) if float(value).is_integer() else float(value)

@@ -1,0 +1,47 @@
+"""A reduction is one pass over a group, whose result does not depend on how it is cut."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from functools import partial, reduce
+from itertools import chain
+from typing import Generic, TypeVar
+
+from .block import STRIP, Block
+from .regions import Region, cut
+from .threads import share
+
+T = TypeVar("T")
+
+
+class Reduction(ABC, Generic[T]):
+    """Subclasses are frozen dataclasses: a reduction is the key to its cached total."""
+
+    @property
+    def halo(self) -> int:
+        """How many neighbours a block must bring along the last two axes."""
+        return 0
+
+    @abstractmethod
+    def initial(self) -> T:
+        """Return the total of no pixels."""
+
+    @abstractmethod
+    def add(self, total: T, block: Block) -> T:
+        """Add a block's usable pixels to `total`, which may be changed in place."""
+
+    @abstractmethod
+    def merge(self, first: T, second: T) -> T:
+        """Return the sum of two totals, changing neither."""
+
+    def run(self, blocks: Iterable[Block]) -> T:
+        """Total the blocks, one at a time, each on all threads."""
+
+        def work(block: Block, cores: Iterator[Region]) -> T:
+            strips = (block.strip(core, self.halo).usable() for core in cores)
+            return reduce(self.add, strips, self.initial())
+
+        def totals(block: Block) -> list[T]:
+            limit = STRIP if self.halo else block.long_strip  # neighbours are heavy work
+            return share(partial(work, block), cut(block.core, limit))
+
+        return reduce(self.merge, chain.from_iterable(map(totals, blocks)))

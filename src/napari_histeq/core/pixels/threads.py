@@ -1,0 +1,111 @@
+"""The shared thread pool, and the way long work reports progress and is cancelled."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def _cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+#: The kernels are bound by memory, so more threads than this only add buffers.
+THREADS = min(_cores(), 8)
+_pool = ThreadPoolExecutor(max(THREADS - 1, 1), thread_name_prefix="histeq-pool")
+
+
+class Cancelled(BaseException):
+    """Unwinds work that is no longer wanted, past any ``except Exception``."""
+
+
+class Watch:
+    """What another thread sees of a job: how far it is, and a way to stop it."""
+
+    def __init__(self) -> None:
+        self.cancelled = False
+        self.progress: tuple[str, float] | None = None
+
+    def cancel(self) -> None:
+        """Stop the job at its next checkpoint."""
+        self.cancelled = True
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Watch the work that this thread does inside the block."""
+        token = _watch.set(self)
+        try:
+            yield
+        finally:
+            _watch.reset(token)
+
+
+_watch: ContextVar[Watch | None] = ContextVar("watch", default=None)
+
+
+def checkpoint() -> None:
+    """Raise `Cancelled` if the watched job was cancelled, or Python is exiting."""
+    watch = _watch.get()
+    if watch and (watch.cancelled or not threading.main_thread().is_alive()):
+        raise Cancelled
+
+
+def steps(items: Sequence[T], label: str) -> Iterator[T]:
+    """Iterate, reporting the share done unless an outer loop already reports."""
+    watch = _watch.get()
+    reporter = watch if watch and not watch.progress and len(items) > 1 else None
+    try:
+        for done, item in enumerate(items):
+            checkpoint()
+            if reporter:
+                reporter.progress = (label, done / len(items))
+            yield item
+    finally:
+        if reporter:
+            reporter.progress = None
+
+
+def share(work: Callable[[Iterator[T]], R], items: Sequence[T]) -> list[R]:
+    """Run `work` once per thread, all drawing from one supply of `items`.
+
+    The caller works too, and withdraws the helpers that have not started when the
+    supply runs out. So calls may nest, and a busy pool never holds a caller up.
+    """
+    supply = iter(items)
+
+    def draw() -> Iterator[T]:
+        for item in supply:
+            checkpoint()
+            yield item
+
+    helpers = []
+    with suppress(RuntimeError):  # the pool takes no work once Python is exiting
+        for _ in range(min(THREADS, len(items)) - 1):
+            helpers.append(_pool.submit(copy_context().run, work, draw()))
+    try:
+        result = work(draw())
+    except BaseException:
+        for _item in supply:  # leave the helpers nothing more to do
+            pass
+        wait([helper for helper in helpers if not helper.cancel()])
+        raise
+    return [result, *(helper.result() for helper in helpers if not helper.cancel())]
+
+
+def spread(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Map `function` over `items` on all threads, keeping their order."""
+    results: dict[int, R] = {}
+
+    def work(indices: Iterator[int]) -> None:
+        for index in indices:
+            results[index] = function(items[index])
+
+    share(work, range(len(items)))
+    return [results[index] for index in range(len(items))]

@@ -1,0 +1,1 @@
+"""The three drivers of a plan: in memory, as a dask graph, and view by view."""

@@ -1,0 +1,192 @@
+"""Enhancing a chunked array as a dask graph.
+
+Each pass over the data reads its chunks anew, inside its own tasks. Were the source's
+tasks shared between passes, dask would keep every chunk in memory from the first pass
+until the mapping is known, which is the whole array.
+"""
+
+import itertools
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ..fitting.mapping import GroupMapping
+from ..fitting.plan import Plan
+from ..pixels.jit import Array
+from ..pixels.regions import Chunks, Region, Shape, corner, grow, slices
+from ..pixels.source import Source
+from .dask_reader import DaskReader
+from .in_memory import render
+
+#: How many totals one task adds up.
+_FAN_IN = 4
+#: For each group that a chunk touches: its reduction, total or mapping.
+PerGroup = dict[Shape, Any]
+
+
+def enhance_lazily(plan: Plan, levels: Sequence[Source], fitted: int) -> list[da.Array]:
+    """Return the lazy result for each level of a pyramid, or for a lone image."""
+    graph = _Graph(plan)
+    sources = [graph.adopt(level) for level in levels]
+    chunks = [_chunks(level, plan, n == fitted) for n, level in enumerate(levels)]
+    if len(levels) == 1 and all(len(chunks[0][axis]) == 1 for axis in plan.axes):
+        return [graph.array(levels[0], sources[0], chunks[0], lambda _: [])]
+
+    # A bundle is the chunks that hold parts of the same groups.
+    cuts = [slices(lengths) for lengths in chunks[fitted]]
+    bundles: dict[Shape, list[Region]] = {}
+    for region in itertools.product(*cuts):
+        start = tuple(region[axis].start for axis in plan.others)
+        bundles.setdefault(start, []).append(region)
+    fits = {
+        start: graph.fit(sources[fitted], regions) for start, regions in bundles.items()
+    }
+    starts = [np.array(corner(tuple(cuts[axis]))) for axis in plan.others]
+
+    def fits_under(shape: Shape, region: Region) -> list[str]:
+        first = plan.fitted_index(tuple(region[a].start for a in plan.others), shape)
+        last = plan.fitted_index(tuple(region[a].stop - 1 for a in plan.others), shape)
+        spans = [
+            edges[
+                edges.searchsorted(a, "right") - 1 : edges.searchsorted(b, "right")
+            ].tolist()
+            for edges, a, b in zip(starts, first, last, strict=True)
+        ]
+        return [fits[start] for start in itertools.product(*spans)]
+
+    return [
+        graph.array(level, source, lengths, partial(fits_under, level.shape))
+        for level, source, lengths in zip(levels, sources, chunks, strict=True)
+    ]
+
+
+def apply_lazily(plan: Plan, source: Source, mapping: GroupMapping) -> da.Array:
+    """Return the lazy result of a mapping that is already fitted."""
+    graph = _Graph(plan)
+    held, fits = graph.adopt(source), [graph.call(_given, mapping=mapping)]
+    return graph.array(source, held, _chunks(source, plan, False), lambda _: fits)
+
+
+class _Graph:
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._token = plan, uuid.uuid4().hex
+        self._tasks: dict[Any, Any] = {}
+        self._plan_key = self.hold(plan)
+
+    def hold(self, value: Any) -> str:
+        key = f"histeq-input-{self._token}-{len(self._tasks)}"
+        self._tasks[key] = value
+        return key
+
+    def adopt(self, source: Source) -> str:
+        """Hold a source in the form that tasks can read."""
+        data, mask = (
+            DaskReader(array, self._tasks) if isinstance(array, da.Array) else array
+            for array in (source.data, source.mask)
+        )
+        return self.hold(replace(source, data=data, mask=mask))
+
+    def reading(self, key: str, region: Region, halo: int = 0) -> Any:
+        """Return the task argument that is a source, ready to read a region."""
+        source: Source = self._tasks[key]
+        region = grow(region, halo, self._plan.axes[-2:], source.shape)
+        needs = source.data.needs(region) if isinstance(source.data, DaskReader) else []
+        if isinstance(source.mask, DaskReader):
+            needs += source.mask.needs(source.mask_region(region))
+        return (partial(_supplied, keys=needs), key, *needs) if needs else key
+
+    def call(self, function: Callable[..., Any], *keys: Any, **constants: Any) -> str:
+        key = f"histeq-{function.__name__[1:]}-{self._token}-{len(self._tasks)}"
+        self._tasks[key] = (partial(function, **constants), self._plan_key, *keys)
+        return key
+
+    def fit(self, source: str, regions: list[Region]) -> str:
+        """Add the passes over a bundle, and return the key of its mappings."""
+        step = self.call(_begin, region=regions[0])
+        halo = self._plan.settings.method.statistic().halo
+        parts = [(self.reading(source, region, halo), region) for region in regions]
+        for _ in range(self._plan.passes):
+            totals = [self.call(_reduce, readable, step, region=r) for readable, r in parts]
+            while len(totals) > 1:
+                totals = [
+                    self.call(_merge, step, *totals[first : first + _FAN_IN])
+                    for first in range(0, len(totals), _FAN_IN)
+                ]
+            step = self.call(_advance, step, totals[0])
+        return step
+
+    def array(
+        self,
+        level: Source,
+        source: str,
+        chunks: Chunks,
+        fits: Callable[[Region], list[str]],
+    ) -> da.Array:
+        name = f"histeq-{uuid.uuid4().hex}"
+        colour = ((level.data.shape[-1],),) * level.rgb
+        tasks = dict(self._tasks)
+        for index, region in zip(
+            np.ndindex(*map(len, (*chunks, *colour))),
+            itertools.product(*map(slices, chunks)),
+            strict=True,
+        ):
+            task, readable = partial(_render, region=region), self.reading(source, region)
+            tasks[name, *index] = (task, self._plan_key, readable, *fits(region))
+        meta = np.empty((0,) * len(level.data.shape), self._plan.result_type)
+        return da.Array(tasks, name, (*chunks, *colour), meta=meta)
+
+
+def _supplied(source: Source, *values: Any, keys: list[Any]) -> Source:
+    results = dict(zip(keys, values, strict=True))
+    data, mask = (
+        array.supplied(results) if isinstance(array, DaskReader) else array
+        for array in (source.data, source.mask)
+    )
+    return replace(source, data=data, mask=mask)
+
+
+def _begin(plan: Plan, region: Region) -> PerGroup:
+    spans = (range(region[axis].start, region[axis].stop) for axis in plan.others)
+    return dict.fromkeys(itertools.product(*spans), plan.first())
+
+
+def _given(plan: Plan, mapping: GroupMapping) -> PerGroup:
+    return {(): mapping}
+
+
+def _reduce(plan: Plan, source: Source, reductions: PerGroup, region: Region) -> PerGroup:
+    block = source.read(region, next(iter(reductions.values())).halo, plan.axes)
+    return {at: reductions[at].run([part]) for at, _, part in block.groups(plan.axes)}
+
+
+def _merge(plan: Plan, reductions: PerGroup, *totals: PerGroup) -> PerGroup:
+    return {
+        at: reduce(reduction.merge, (total[at] for total in totals))
+        for at, reduction in reductions.items()
+    }
+
+
+def _advance(plan: Plan, reductions: PerGroup, totals: PerGroup) -> PerGroup:
+    return {at: plan.after(reduction, totals[at]) for at, reduction in reductions.items()}
+
+
+def _render(plan: Plan, source: Source, *fits: PerGroup, region: Region) -> Array:
+    mappings: dict[Shape, GroupMapping] = {}
+    for bundle in fits:
+        mappings.update(bundle)
+    return render(plan, source.read(region), mappings.__getitem__ if fits else None)
+
+
+def _chunks(source: Source, plan: Plan, fitted: bool) -> Chunks:
+    chunks = source.chunks or tuple((length,) for length in source.shape)
+    if not (plan.spatial and fitted):
+        return chunks
+    return tuple(
+        (length,) if axis in plan.axes else (1,) * length
+        for axis, length in enumerate(source.shape)
+    )

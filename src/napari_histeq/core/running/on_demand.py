@@ -1,0 +1,140 @@
+"""Enhancing only the regions that are asked for, from statistics gathered once."""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Any
+
+from ..fitting.mapping import GroupMapping
+from ..fitting.plan import Plan
+from ..fitting.settings import Settings
+from ..pixels.block import Block
+from ..pixels.jit import Array
+from ..pixels.reduction import Reduction
+from ..pixels.regions import Region, Shape, contains, corner, extent, relative, whole
+from ..pixels.source import Source
+from .cache import Cache
+from .in_memory import render
+
+STATISTICS_BUDGET = 512 << 20
+MAPPINGS_BUDGET = 256 << 20
+
+
+@dataclass(frozen=True)
+class View:
+    """A region of one level of a pyramid."""
+
+    level: int
+    region: Region
+
+    @property
+    def key(self) -> tuple[int, Shape, Shape]:
+        """Stands for the view in a cache; slices cannot be hashed before Python 3.12."""
+        return self.level, corner(self.region), extent(self.region)
+
+    def within(self, outer: "View") -> Region | None:
+        """Return where this lies in an array of the pixels of `outer`, if it does."""
+        if self.level != outer.level or not contains(outer.region, self.region):
+            return None
+        return relative(self.region, corner(outer.region))
+
+
+class Pyramid:
+    """The levels of an image (often just one), and what has been learnt about them.
+
+    It takes the pixels to be unchanging. When they change, make a new one.
+    """
+
+    def __init__(self, levels: Sequence[Source], budget: int = STATISTICS_BUDGET) -> None:
+        self.levels = list(levels)
+        self.statistics = Cache(budget)
+        self._held: list[tuple[View, Block]] = []
+
+    def hold(self, views: Sequence[View]) -> None:
+        """Keep these views in memory, in place of the earlier ones."""
+        self._held = [(view, self.read(view)) for view in views]
+
+    def read(self, view: View) -> Block:
+        """Load a view, from those that are held if it can be."""
+        return self._recall(view) or self.levels[view.level].read(view.region)
+
+    def reduce(
+        self, reduction: Reduction[Any], plan: Plan, level: int, index: Shape
+    ) -> Any:
+        """Run a reduction over a group, unless its total is known."""
+        view = View(level, plan.group_region(index))
+
+        def parts() -> Iterator[Block]:
+            if plan.spatial or self._recall(view):
+                blocks = iter([self.read(view)])
+            else:
+                blocks = self.levels[level].blocks(view.region, reduction.halo, plan.axes)
+            return (part for block in blocks for *_, part in block.groups(plan.axes))
+
+        key = level, plan.axes, index, reduction
+        return self.statistics.get(key, lambda: reduction.run(parts()))
+
+    def _recall(self, view: View) -> Block | None:
+        for held, block in self._held:
+            if (part := view.within(held)) is not None:
+                mask = None if block.mask is None else block.mask[part]
+                core = whole(extent(part))
+                return Block(
+                    block.values[part], mask, corner(view.region), core, block.shape
+                )
+        return None
+
+
+class Enhancement:
+    """Settings applied to an image, worked out view by view."""
+
+    def __init__(self, pyramid: Pyramid, settings: Settings) -> None:
+        self.pyramid, self.settings = pyramid, settings
+        self.plan, self.fitted_level = Plan.of_pyramid(settings, pyramid.levels)
+        self._mappings = Cache(MAPPINGS_BUDGET)
+        self._ready: list[tuple[View, Array]] = []
+
+    def mapping(self, index: Shape) -> GroupMapping:
+        """Return the mapping of a group of the fitted level."""
+
+        def run(reduction: Reduction[Any]) -> Any:
+            return self.pyramid.reduce(reduction, self.plan, self.fitted_level, index)
+
+        return self._mappings.get(index, lambda: self.plan.fit(run))
+
+    def mapping_at(self, view: View) -> GroupMapping:
+        """Return the mapping of the group in the middle of a view."""
+        return self.mapping(self.index_at(view))
+
+    def index_at(self, view: View) -> Shape:
+        """Return which group of the fitted level lies in the middle of a view."""
+        middle = tuple(
+            (view.region[axis].start + view.region[axis].stop - 1) // 2
+            for axis in self.plan.others
+        )
+        shape = self.pyramid.levels[view.level].shape
+        return self.plan.fitted_index(middle, shape)
+
+    def prepare(self, views: Sequence[View]) -> None:
+        """Work out these views, and keep them in place of the earlier ones."""
+        self.pyramid.hold(views)
+        self._ready = [(view, self.read(view)) for view in views]
+
+    def with_pyramid(self, pyramid: Pyramid) -> "Enhancement":
+        """Move to an equal copy of the image, keeping what is worked out."""
+        twin = copy(self)
+        twin.pyramid = pyramid
+        return twin
+
+    def ready(self, view: View) -> Array | None:
+        """Return a view's pixels if they are prepared."""
+        for prepared, pixels in self._ready:
+            if (part := view.within(prepared)) is not None:
+                return pixels[part]
+        return None
+
+    def read(self, view: View) -> Array:
+        """Return a view's pixels."""
+        if (pixels := self.ready(view)) is not None:
+            return pixels
+        return render(self.plan, self.pyramid.read(view), self.mapping)

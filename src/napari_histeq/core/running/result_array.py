@@ -1,0 +1,210 @@
+"""An enhancement in the guise of an array, for napari and for file writers."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from copy import copy
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from ..pixels.jit import Array
+from ..pixels.regions import Region, Shape, corner, cut, extent, relative
+from ..pixels.source import READ_LIMIT
+from ..pixels.threads import steps
+from .on_demand import Enhancement, View
+
+#: Given a view that is not prepared, returns pixels to show in its place, or None.
+StandIn = Callable[[View], Array | None]
+
+
+class ResultArray(NDArrayOperatorsMixin):
+    """A read-only array whose pixels are enhanced when they are read.
+
+    Indexing gives NumPy arrays. Only in a pyramid does plain slicing stay lazy, as
+    napari cuts a tile through all planes before it picks the one to show.
+    """
+
+    def __init__(
+        self, enhancement: Enhancement, level: int = 0, stand_in: StandIn | None = None
+    ) -> None:
+        self._enhancement, self._level, self._stand_in = enhancement, level, stand_in
+        self._source = enhancement.pyramid.levels[level]
+        self._window = tuple(range(length) for length in self._source.data.shape)
+        self.dtype = enhancement.plan.result_type
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(map(len, self._window))
+
+    @property
+    def ndim(self) -> int:
+        return len(self._window)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def itemsize(self) -> int:
+        return self.dtype.itemsize
+
+    @property
+    def nbytes(self) -> int:
+        return self.size * self.itemsize
+
+    @property
+    def T(self) -> Array:  # noqa: N802
+        return np.asarray(self).T
+
+    @property
+    def chunks(self) -> Shape:
+        """The shape of the pieces that are cheapest to read."""
+        shape = self._source.shape
+        unit = self._source.chunk_shape or (*(1 for _ in shape[:-2]), *shape[-2:])
+        return (*unit, *self.shape[len(unit) :])
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[index] for index in range(len(self)))
+
+    def __getitem__(self, key: Any) -> Any:
+        picked, rest = _resolve(key, self._window)
+        lazy = len(self._enhancement.pyramid.levels) > 1 and rest is None
+        if lazy and all(isinstance(pick, range) and pick.step == 1 for pick in picked):
+            window = copy(self)
+            window._window = tuple(picked)
+            return window
+        pixels = self._read(picked)
+        return pixels if rest is None else pixels[rest]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        pixels = self._read(list(self._window))
+        # What cannot be written to is shared with the viewer; all else is new anyway.
+        shared = not pixels.flags.writeable
+        return np.array(pixels, dtype, copy=(copy and shared) or None)
+
+    def __array_ufunc__(self, ufunc: Any, how: str, *inputs: Any, **options: Any) -> Any:
+        if any(isinstance(out, ResultArray) for out in options.get("out", ())):
+            return NotImplemented
+        loaded = (np.asarray(x) if isinstance(x, ResultArray) else x for x in inputs)
+        return getattr(ufunc, how)(*loaded, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _LOADING:
+            raise AttributeError(f"{name!r}: load this lazy array with np.asarray() first.")
+        return lambda *args, **options: getattr(np.asarray(self), name)(*args, **options)
+
+    def __deepcopy__(self, memo: Any) -> "ResultArray":
+        twin = copy(self)
+        twin._stand_in = None
+        return twin
+
+    def __repr__(self) -> str:
+        return (
+            f"<{self._enhancement.settings.method.name} result {self.shape} {self.dtype}>"
+        )
+
+    def _read(self, picked: list[Any]) -> Any:
+        spans = [
+            pick if isinstance(pick, range) else range(pick, pick + 1) for pick in picked
+        ]
+        if not all(spans):
+            return np.empty(
+                [len(pick) for pick in picked if isinstance(pick, range)], self.dtype
+            )
+        for axis, pick in enumerate(spans[: len(self._source.shape) - 2]):
+            if len(pick) > 1 and abs(pick.step) > 1:  # the planes in between are not needed
+                parts = [
+                    self._read([*picked[:axis], at, *picked[axis + 1 :]]) for at in pick
+                ]
+                return np.stack(parts, sum(isinstance(p, range) for p in picked[:axis]))
+        box = tuple(slice(min(s[0], s[-1]), max(s[0], s[-1]) + 1) for s in spans)
+        spatial = len(self._source.shape)
+        pixels = self._pixels(box[:spatial])[(slice(None),) * spatial + box[spatial:]]
+        return pixels[
+            tuple(
+                slice(None, None, pick.step) if isinstance(pick, range) else 0
+                for pick in picked
+            )
+        ]
+
+    def _pixels(self, region: Region) -> Array:
+        view = View(self._level, region)
+        pixels = self._enhancement.ready(view)
+        if pixels is None and self._stand_in:
+            pixels = self._stand_in(view)
+        if pixels is not None:
+            pixels = pixels.view()
+            pixels.flags.writeable = False
+            return pixels
+        pieces = cut(region, READ_LIMIT, self._source.chunk_shape)
+        if len(pieces) == 1:
+            return self._enhancement.read(view)
+        colour = self._source.data.shape[len(region) :]
+        out = np.empty((*extent(region), *colour), self.dtype)
+        for piece in steps(pieces, "Enhancing"):
+            out[relative(piece, corner(region))] = self._enhancement.read(
+                View(self._level, piece)
+            )
+        return out
+
+
+#: What users call on ``layer.data`` without a thought; each loads the whole array.
+_LOADING = (
+    *("all", "any", "argmax", "argmin", "max", "mean", "min", "std", "sum", "var"),
+    *("astype", "clip", "copy", "nonzero", "round", "tobytes", "tolist"),
+    *("flatten", "ravel", "reshape", "squeeze", "swapaxes", "transpose"),
+)
+
+
+def _resolve(key: Any, window: tuple[range, ...]) -> tuple[list[Any], Any]:
+    """Split a key into an index or a range per axis, and a key into what those give.
+
+    The second is None for a key of integers and slices, which leaves nothing to do.
+    """
+    parts = [_part(part) for part in (key if isinstance(key, tuple) else (key,))]
+    # NumPy refuses a bad key in its own words.
+    np.broadcast_to(False, tuple(map(len, window)))[tuple(parts)]
+    plain = all(part is ... or isinstance(part, int | slice) for part in parts)
+    parts = [index for part in parts for index in _by_axis(part)]
+    left_out = len(window) - sum(map(_takes_axis, parts))
+    axes = iter(window)
+    picked: list[Any] = []
+    rest = []
+    for part in parts:
+        if part is ...:
+            picked += itertools.islice(axes, left_out)
+        elif isinstance(part, slice) or (plain and isinstance(part, int)):
+            picked.append(next(axes)[part])
+            part = slice(None)
+        elif _takes_axis(part):  # read only from the first index to the last
+            axis = next(axes)
+            part = np.asarray(part, np.intp) % max(len(axis), 1)
+            first, last = (part.min(), part.max()) if part.size else (0, -1)
+            picked.append(axis[first : last + 1])
+            part = part - first
+        rest.append(part)
+    return [*picked, *axes], None if plain else tuple(rest)
+
+
+def _part(part: Any) -> Any:
+    """Make an int of any integer, and an array of whatever NumPy would."""
+    if part is None or part is ... or isinstance(part, slice):
+        return part
+    array = np.asarray(part)
+    if not array.size and not isinstance(part, np.ndarray):
+        return array.astype(np.intp)
+    return int(array) if array.dtype.kind in "iu" and not array.ndim else array
+
+
+def _by_axis(part: Any) -> tuple[Any, ...]:
+    mask = isinstance(part, np.ndarray) and part.dtype == bool and part.ndim
+    return part.nonzero() if mask else (part,)
+
+
+def _takes_axis(part: Any) -> bool:
+    return isinstance(part, int | slice) or bool(np.ndim(part))
