@@ -22,6 +22,7 @@ TARGET = "target reference center width blend"
 #: Each method's class, whose name in lower case is the method's, and its parameters.
 METHODS = {
     "CLAHE": "clip_limit tiles bins distribution width",
+    "NACLAHE": "clip_limit tiles bins distribution width gate",
     "CEBR": "min_region block borders",
     "GLE": "window",
     "MSRCR": "saturate sigmas",
@@ -47,7 +48,10 @@ METHODS = {
     "TV3DHE": "",
 }
 OPTIONS = "value_range=None, rgb=None, color=None"
-ALL = f"{OPTIONS}, dtype=None, background=None, everywhere=False"
+ALL = (
+    "value_range=None, range_axes=None, rgb=None, color=None, dtype=None, "
+    "background=None, everywhere=False"
+)
 SIGNATURES = {
     he.enhance: f"image, method, *, axes=None, mask=None, {ALL}, **params",
     he.fit: f"image, method, *, mask=None, {OPTIONS}, **params",

@@ -8,6 +8,7 @@ from .core.methods.classes import BBHE, DSIHE, HE, MMBEBHE, MMLSEMHE, MWCVMHE, R
 from .core.methods.exact import Exact
 from .core.methods.gamma import AGC, AGCWD, Stretch
 from .core.methods.matching import BPHEME, Match
+from .core.methods.naclahe import NACLAHE
 from .core.methods.pairs import CVC, LDR, WAHE
 from .core.methods.rgb import C1DHE, HP1DHE, HP2DHE, TV3DHE
 from .core.methods.surround import GLE, MSRCR
@@ -34,6 +35,7 @@ __all__ = [
     "MMLSEMHE",
     "MSRCR",
     "MWCVMHE",
+    "NACLAHE",
     "RMSHE",
     "TV3DHE",
     "WAHE",

@@ -24,6 +24,9 @@ contributions:
   - id: napari-histeq.clahe
     title: 'clahe: Adaptive equalization'
     python_name: napari_histeq.widgets:clahe
+  - id: napari-histeq.naclahe
+    title: 'naclahe: Noise-aware equalization'
+    python_name: napari_histeq.widgets:naclahe
   - id: napari-histeq.cebr
     title: 'cebr: Region by region'
     python_name: napari_histeq.widgets:cebr
@@ -115,6 +118,8 @@ contributions:
     display_name: Batch
   - command: napari-histeq.clahe
     display_name: 'clahe: Adaptive equalization'
+  - command: napari-histeq.naclahe
+    display_name: 'naclahe: Noise-aware equalization'
   - command: napari-histeq.cebr
     display_name: 'cebr: Region by region'
   - command: napari-histeq.gle
@@ -219,6 +224,7 @@ contributions:
       group: 2_methods
     histeq_local:
     - command: napari-histeq.clahe
+    - command: napari-histeq.naclahe
     - command: napari-histeq.cebr
     - command: napari-histeq.gle
     - command: napari-histeq.msrcr

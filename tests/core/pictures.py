@@ -14,7 +14,7 @@ ALL = list(he.METHODS)
 GRAY = [name for name in ALL if name not in RGB_ONLY]
 NOT_SPATIAL = [name for name in ALL if name not in SPATIAL]
 #: The methods that map a gray image through one curve.
-CURVES = [name for name in GRAY if name not in (*SPATIAL, "clahe")]
+CURVES = [name for name in GRAY if name not in (*SPATIAL, "clahe", "naclahe")]
 
 every_method = pytest.mark.parametrize("name", ALL)
 every_gray_method = pytest.mark.parametrize("name", GRAY)

@@ -28,6 +28,7 @@ def enhance(
     axes: AxesLike = None,
     mask: ImageLike | None = None,
     value_range: RangeLike = None,
+    range_axes: AxesLike = None,
     rgb: bool | None = None,
     color: str | None = None,
     dtype: DTypeLike | None = None,
@@ -48,13 +49,17 @@ def enhance(
         default is all of them. The colour axis is not counted.
     mask : array_like of bool, optional
         Only pixels inside count, and only they change. NaN and inf are outside.
-    value_range : (lo, hi), "data", "robust" or "dtype", optional
+    value_range : (lo, hi), "auto", "data", "robust" or "dtype", optional
         The interval that is enhanced and that the result fills; values outside
-        saturate. The default is "dtype" for uint8 and "data" otherwise.
+        saturate. "auto" is the data's range without hot and dead pixels. The default
+        is "dtype" for uint8 and "data" otherwise; for naclahe it is "auto".
+    range_axes : tuple of int, optional
+        More axes over which the range is found, beside `axes`. With it, the planes of
+        a stack can each have their own mapping, and still share one range.
     rgb : bool, optional
         Whether the last axis is colour. By default it is, if there are three or more
         axes and it has 3 or 4 entries.
-    color : {"luminance", "naik-murthy", "value", "channels"}, optional
+    color : {"affine", "luminance", "naik-murthy", "value", "channels"}, optional
         How a gray method treats RGB. Each method has its own default.
     dtype : {"uint8", "uint16", "float32"}, optional
         Spread the result over this type's range, instead of the image's own units.
@@ -79,6 +84,7 @@ def enhance(
     recipe = Recipe(
         method,
         axes=axes,
+        range_axes=range_axes,
         value_range=value_range,
         rgb=rgb,
         color=color,
@@ -104,7 +110,7 @@ def fit(
 
     The arguments are those of `enhance`. A chunked image is read at once, in pieces.
     """
-    for name in params.keys() & {"axes", "dtype", "everywhere"}:
+    for name in params.keys() & {"axes", "range_axes", "dtype", "everywhere"}:
         raise HistEqError(f"fit takes no {name}. Pass it to enhance instead.")
     recipe = Recipe(method, value_range=value_range, rgb=rgb, color=color, **params)
     source = Source.of(image, rgb, mask, recipe.background)

@@ -17,14 +17,16 @@ from typing import Any
 from .. import __version__
 from .atomic import replacing
 from .errors import HistEqError, explain, unknown
-from .fitting.settings import Settings
+from .fitting.settings import Settings, color_of_format_1
 from .methods import METHODS
 from .methods.base import Method, parameters
 
-FORMAT = 1
-_KEYS = ("format", "version", "method", "parameters", "options")
+FORMAT = 2
+_HEAD = ("format", "version")
+_KEYS = ("method", "parameters", "options")
+_COMPOSITE_KEYS = ("channel_axis", "channels")
 _OPTIONS = (
-    *("axes", "value_range", "rgb", "color", "dtype"),
+    *("axes", "value_range", "range_axes", "rgb", "color", "dtype"),
     *("background", "everywhere", "needs_mask"),
 )
 _MOST_BYTES = 1 << 24
@@ -32,10 +34,30 @@ _MOST_BYTES = 1 << 24
 
 def to_dict(recipe: Settings) -> dict[str, Any]:
     """Spell out every value, so that a later change of default changes no result."""
-    options = {name: getattr(recipe, name) for name in _OPTIONS}
+    return {"format": FORMAT, "version": __version__, **_spelt_out(recipe)}
+
+
+def composite_to_dict(
+    channels: Iterable[tuple[str, Settings | None]], axis: int
+) -> dict[str, Any]:
+    """Spell out the settings of each channel. One without is left as it is."""
+    listed = [
+        {"name": name, **(_spelt_out(recipe) if recipe else {"method": None})}
+        for name, recipe in channels
+    ]
     return {
         "format": FORMAT,
         "version": __version__,
+        "channel_axis": axis,
+        "channels": listed,
+    }
+
+
+def _spelt_out(recipe: Settings) -> dict[str, Any]:
+    options = {name: getattr(recipe, name) for name in _OPTIONS} | {
+        "color": recipe.color_rule
+    }
+    return {
         "method": recipe.method.name,
         "parameters": {
             name: parameter.dump(getattr(recipe.method, name))
@@ -46,9 +68,13 @@ def to_dict(recipe: Settings) -> dict[str, Any]:
 
 
 def arguments(stored: Any) -> dict[str, Any]:
-    """Turn a stored dict into the arguments of `Recipe`, ignoring letter case."""
+    """Turn a stored dict into the arguments of a recipe, ignoring letter case.
+
+    Those of a composite are "channel_axis" and "channels": pairs of a name, and the
+    arguments of its recipe or None.
+    """
     stored = _section(stored, "recipe")
-    version = stored.get("format", FORMAT)
+    version = stored.get("format", 1)  # the first release read such files as its own
     if type(version) not in (int, float) or version < 1 or version % 1:
         raise HistEqError(f'"format" cannot be {version!r}. Set it to {FORMAT}.')
     if version > FORMAT:
@@ -56,7 +82,29 @@ def arguments(stored: Any) -> dict[str, Any]:
             f"The recipe has format {version}, and this release reads up to format "
             f"{FORMAT}. Update napari-histeq."
         )
-    _only(stored, _KEYS, "recipe key")
+    if "channels" not in stored:
+        _only(stored, _HEAD + _KEYS, "recipe key")
+        found = _arguments(stored)
+        if version == 1:
+            found["color"] = color_of_format_1(found["method"], found.get("color"))
+        return found
+    _only(stored, _HEAD + _COMPOSITE_KEYS, "key of a recipe with channels")
+    if not isinstance(stored["channels"], list | tuple):
+        raise HistEqError('"channels" must be a list, with an object for each channel.')
+    return {
+        "channels": list(map(_channel, stored["channels"])),
+        "channel_axis": stored.get("channel_axis"),
+    }
+
+
+def _channel(stored: Any) -> tuple[str, dict[str, Any] | None]:
+    stored = _section(stored, "channel")
+    _only(stored, ("name", *_KEYS), "channel key")
+    untouched = stored.get("method", "") in (None, "none")
+    return str(stored.get("name", "")), None if untouched else _arguments(stored)
+
+
+def _arguments(stored: dict[str, Any]) -> dict[str, Any]:
     if "method" not in stored:
         raise HistEqError('The recipe names no "method". Add one, such as "clahe".')
     if (name := stored["method"]) not in list(METHODS):
@@ -70,7 +118,7 @@ def arguments(stored: Any) -> dict[str, Any]:
 def to_json(stored: Mapping[str, Any]) -> str:
     """Write one value to a line, and a list of numbers on one."""
     text = json.dumps(stored, indent=2)
-    return re.sub(r"\[[^\[\]{}]*\]", lambda m: json.dumps(json.loads(m[0])), text) + "\n"
+    return re.sub(r"\[\n[^\[\]{}]*\]", lambda m: json.dumps(json.loads(m[0])), text) + "\n"
 
 
 def write(stored: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
@@ -128,12 +176,21 @@ def to_python(recipe: Settings) -> str:
     return f"import napari_histeq as he\n\nresult = he.enhance(\n{listed})\n"
 
 
+def composite_to_python(stored: Mapping[str, Any]) -> str:
+    """Return source code that turns a multichannel `image` into `result`."""
+    shown = textwrap.indent(pprint.pformat(stored, compact=True, sort_dicts=False), "    ")
+    masked = any(c.get("options", {}).get("needs_mask") for c in stored["channels"])
+    return (
+        f"import napari_histeq as he\n\nrecipe = he.Recipe.from_dict(\n{shown}\n)\n"
+        f"result = recipe.apply(image{', mask=mask' * masked})\n"
+    )
+
+
 def _section(stored: Any, name: str) -> dict[str, Any]:
     if not isinstance(stored, Mapping):
         raise HistEqError(f'The {name} must be an object, like {{"name": value}}.')
-    return _without_repeats(
-        (_folded(str(key)), _folded(value)) for key, value in stored.items()
-    )
+    pairs = ((_folded(str(key)), value) for key, value in stored.items())
+    return _without_repeats((k, v if k == "name" else _folded(v)) for k, v in pairs)
 
 
 def _folded(value: Any) -> Any:

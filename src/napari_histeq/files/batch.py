@@ -62,7 +62,7 @@ class Treatment:
             letters = (picture.seen_as(rgb).axes + "C")[: len(levels[0].shape)]
             recipe = replace(recipe, axes=_axes(self.axes, letters))
         if self.own_range:
-            lo, hi = find_range("data", levels[0].dtype, levels[0].blocks)
+            lo, hi = find_range("data", levels[0])
             recipe = replace(recipe, value_range=(lo, hi) if lo < hi else "data")
         return recipe, levels
 

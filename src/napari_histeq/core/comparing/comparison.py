@@ -24,7 +24,7 @@ from ..running.on_demand import Enhancement, Pyramid, View
 if TYPE_CHECKING:
     import pandas as pd
 
-_OPTIONS = ("axes", "value_range", "rgb", "color", "background", "everywhere")
+_OPTIONS = ("axes", "value_range", "range_axes", "rgb", "color", "background", "everywhere")
 #: A method that fails in these ways is left out, and the others go on.
 _CANNOT_RUN = HistEqError, MemoryError
 _SEARCHED_PARAMETERS, _SUGGESTIONS = 3, 5

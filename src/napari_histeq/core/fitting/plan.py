@@ -6,7 +6,7 @@ differs only in how it feeds blocks to a reduction. That is why their results ar
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..methods.base import Fit, FitContext, SpatialMethod
 from ..pixels import color
 from ..pixels.block import Block
 from ..pixels.levels import Levels, Span
-from ..pixels.ranges import range_finder
+from ..pixels.ranges import RangePass, range_finder
 from ..pixels.reduction import Reduction
 from ..pixels.regions import Region, Shape, rescale
 from ..pixels.source import Source
@@ -26,6 +26,8 @@ from .statistics import GroupStatistics, StatisticsPass
 
 #: A pyramid is fitted on its finest level whose groups have at most this many pixels.
 PYRAMID_FIT_LIMIT = 1 << 24
+#: Runs a pass over a group, and returns its total.
+Run = Callable[[Reduction[Any]], Any]
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,9 @@ class Plan:
                 "the masked region only, or use a curve method or clahe."
             )
         settings.method.check_shape(plan.group_shape)
-        plan.first()
+        if isinstance(span := plan.range_finder, tuple):
+            Levels.over(plan.dtype, span)
+        group_axes(settings.range_axes, len(source.shape))
         return plan
 
     @classmethod
@@ -108,37 +112,58 @@ class Plan:
         )
 
     @property
-    def passes(self) -> int:
-        """How many reductions a group takes."""
-        finder = range_finder(self.settings.value_range, self.dtype)
-        return 1 if isinstance(finder, tuple) else 1 + finder.passes
+    def range_plan(self) -> "Plan":
+        """The plan whose groups share a range. Each holds one or more of this one's."""
+        if self.settings.range_axes is None:
+            return self
+        shared = group_axes(self.settings.range_axes, len(self.shape))
+        return replace(self, axes=tuple(sorted({*self.axes, *shared})))
 
-    def first(self) -> Reduction[Any]:
-        """Return the first reduction of any group."""
-        return self._next(range_finder(self.settings.value_range, self.dtype))
+    def range_index(self, index: Shape) -> Shape:
+        """Return the group of `range_plan` that holds the group at `index`."""
+        apart = self.range_plan.others
+        return tuple(
+            at for at, axis in zip(index, self.others, strict=True) if axis in apart
+        )
 
-    def after(self, reduction: Any, total: Any) -> Reduction[Any] | GroupMapping:
-        """Return the next reduction, or after the last one the mapping."""
-        if isinstance(reduction, StatisticsPass):
-            return self._mapping(reduction.levels, total)
-        return self._next(reduction.then(total))
+    @property
+    def range_finder(self) -> Span | RangePass:
+        """The range, or the first pass of those that find it."""
+        return range_finder(self.settings.range_rule, self.dtype)
 
-    def fit(self, run: Callable[[Reduction[Any]], Any]) -> GroupMapping:
-        """Fit a group, given a way to run a reduction over it."""
-        step: Reduction[Any] | GroupMapping = self.first()
-        while isinstance(step, Reduction):
+    def find_range(self, run: Run) -> Span:
+        """Find the range of a group of `range_plan`."""
+        step: Any = self.range_finder
+        while not isinstance(step, tuple):
+            step = step.then(run(step))
+        return step
+
+    def first_pass(self, span: Span) -> StatisticsPass:
+        """Return the first of the method's passes over a group."""
+        statistics = (self.settings.method.statistic(),) * len(color.channels(self.mode))
+        levels = Levels.over(self.dtype, span)
+        return StatisticsPass(levels, self.mode, self.group_shape, statistics)
+
+    def after(
+        self, step: StatisticsPass, totals: GroupStatistics
+    ) -> StatisticsPass | GroupMapping:
+        """Return the next pass, or after the last one the mapping."""
+        method = self.settings.method
+        if step.done + 1 == method.passes:
+            return self._mapping(step.levels, totals)
+        following = tuple(map(method.next_statistic, totals.per_channel))
+        return replace(step, statistics=following, done=step.done + 1)
+
+    def fit(self, run: Run, span: Span) -> GroupMapping:
+        """Fit a group over a range."""
+        step: StatisticsPass | GroupMapping = self.first_pass(span)
+        while isinstance(step, StatisticsPass):
             step = self.after(step, run(step))
         return step
 
-    def fit_block(self, group: Block) -> GroupMapping:
-        """Fit a group that is in memory."""
-        return self.fit(lambda reduction: reduction.run([group]))
-
-    def _next(self, found: Span | Reduction[Any]) -> Reduction[Any]:
-        if isinstance(found, Reduction):
-            return found
-        levels, statistic = Levels.over(self.dtype, found), self.settings.method.statistic()
-        return StatisticsPass(levels, self.mode, self.group_shape, statistic)
+    def fit_block(self, group: Block, span: Span | None = None) -> GroupMapping:
+        """Fit a group that is in memory, over its own range unless one is given."""
+        return self.fit(run_on(group), span or self.find_range(run_on(group)))
 
     def _mapping(self, levels: Levels, totals: GroupStatistics) -> GroupMapping:
         method = self.settings.method
@@ -156,6 +181,11 @@ class Plan:
             )
         ]
         return GroupMapping(levels, output, self.mode, fits, totals.constant)
+
+
+def run_on(group: Block) -> Run:
+    """Return the way to run passes over a group that is in memory."""
+    return lambda step: step.run([group])
 
 
 def group_axes(axes: Shape | None, ndim: int) -> Shape:
@@ -176,7 +206,7 @@ def group_axes(axes: Shape | None, ndim: int) -> Shape:
 def _mode(settings: Settings, rgb: bool) -> str:
     name, about = settings.method.name, settings.method.about
     if not about.rgb_only:
-        return settings.color or about.color if rgb else color.GRAY
+        return settings.color_rule or about.color if rgb else color.GRAY
     if not rgb:
         raise HistEqError(
             f"{name} needs an RGB image, and this one is gray. Use he or another "

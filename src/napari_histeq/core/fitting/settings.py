@@ -19,13 +19,14 @@ DTYPES = ("uint8", "uint16", "float32")
 AxesLike = int | Iterable[int] | None
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, eq=False)
 class Settings:
     """All that decides a result, but for the image and its mask."""
 
     method: Method
     axes: tuple[int, ...] | None
     value_range: RangeRule
+    range_axes: tuple[int, ...] | None
     rgb: bool | None
     color: str | None
     dtype: str | None
@@ -39,6 +40,7 @@ class Settings:
         *,
         axes: AxesLike = None,
         value_range: RangeLike = None,
+        range_axes: AxesLike = None,
         rgb: bool | None = None,
         color: str | None = None,
         dtype: DTypeLike | None = None,
@@ -51,7 +53,8 @@ class Settings:
             raise unknown("color", color, MODES)
         vars(self).update(
             method=resolve(method, params),
-            axes=_axes(axes),
+            axes=_axes("axes", axes),
+            range_axes=_axes("range_axes", range_axes),
             value_range=check_rule(value_range),
             rgb=None if rgb is None else _flag("rgb", rgb),
             color=color,
@@ -61,14 +64,45 @@ class Settings:
             needs_mask=_flag("needs_mask", needs_mask),
         )
 
+    @property
+    def range_rule(self) -> RangeRule:
+        """The `value_range` that holds: the one given, or the method's own."""
+        return self.value_range or self.method.about.value_range
 
-def _axes(axes: Any) -> tuple[int, ...] | None:
+    @property
+    def color_rule(self) -> str | None:
+        """The `color` that holds; None for a method that takes R, G and B together."""
+        rule = self.color or self.method.about.color
+        return rule if rule in MODES else None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Settings) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> frozenset[tuple[str, object]]:
+        return frozenset((vars(self) | {"color": self.color_rule}).items())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "range_axes" not in state:  # pickled by release 0.1
+            color = color_of_format_1(state["method"], state["color"])
+            state = state | {"range_axes": None, "color": color}
+        vars(self).update(state)
+
+
+def color_of_format_1(method: Method, color: str | None) -> str | None:
+    """Return the colour rule of a recipe from before "affine" became the default."""
+    return "luminance" if color is None and method.about.color == "affine" else color
+
+
+def _axes(name: str, axes: Any) -> tuple[int, ...] | None:
     if axes is None:
         return None
     listed = list(axes) if np.iterable(axes) else [axes]
     if not listed or not all(_finite(axis) and axis % 1 == 0 for axis in listed):
         raise HistEqError(
-            f"axes cannot be {axes!r}. Give axis numbers, such as (-2, -1) for each "
+            f"{name} cannot be {axes!r}. Give axis numbers, such as (-2, -1) for each "
             "plane, or None for all."
         )
     return tuple(map(int, listed))

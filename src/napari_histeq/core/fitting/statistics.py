@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..methods.base import Analysis, Statistic
+from ..methods.base import Statistic
 from ..pixels import color
 from ..pixels.block import Block
 from ..pixels.jit import Array
@@ -35,24 +35,27 @@ class StatisticsPass(Reduction[GroupStatistics]):
     levels: Levels
     mode: str
     shape: Shape
-    statistic: Statistic | Analysis
+    #: A `Statistic` or an `Analysis` for each channel.
+    statistics: tuple[Any, ...]
+    #: How many of the method's passes came before.
+    done: int = 0
 
     @property
     def halo(self) -> int:
-        return self.statistic.halo
+        return int(self.statistics[0].halo)
 
     def initial(self) -> GroupStatistics:
-        assert isinstance(self.statistic, Statistic)
-        size = self.statistic.size(self.levels.top, self.shape)
-        return GroupStatistics(
-            [np.zeros(size, np.int64) for _ in color.channels(self.mode)]
+        sizes = (
+            statistic.size(self.levels.top, self.shape) for statistic in self.statistics
         )
+        return GroupStatistics([np.zeros(size, np.int64) for size in sizes])
 
     def add(self, total: GroupStatistics, block: Block) -> GroupStatistics:
-        assert isinstance(self.statistic, Statistic)
         parts = color.split(self.levels.quantize(block.values), self.mode)
-        for counts, part in zip(total.per_channel, parts, strict=True):
-            self.statistic.add(counts, block.with_values(part, block.mask), self.levels.top)
+        for statistic, counts, part in zip(
+            self.statistics, total.per_channel, parts, strict=True
+        ):
+            statistic.add(counts, block.with_values(part, block.mask), self.levels.top)
         unseen = _two_values(block) if total.constant else ()
         return GroupStatistics(total.per_channel, _first_two(*total.distinct, *unseen))
 
@@ -61,13 +64,13 @@ class StatisticsPass(Reduction[GroupStatistics]):
         return GroupStatistics(sums, _first_two(*first.distinct, *second.distinct))
 
     def run(self, blocks: Iterable[Block]) -> GroupStatistics:
-        if isinstance(self.statistic, Statistic):
+        if isinstance(analysis := self.statistics[0], Statistic):
             return super().run(blocks)
         (group,) = map(Block.usable, blocks)
         mask = None if group.mask is None or group.mask.all() else group.mask.copy()
         parts = color.split_unrounded(self.levels.quantize(group.values), self.mode)
         analysed = [
-            self.statistic.of(part, self.levels.top) if len(_two_values(part)) > 1 else None
+            analysis.of(part, self.levels.top) if len(_two_values(part)) > 1 else None
             for part in (group.with_values(values, mask) for values in parts)
         ]
         return GroupStatistics(analysed, _two_values(group))

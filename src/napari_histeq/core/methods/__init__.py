@@ -13,12 +13,13 @@ from .classes import BBHE, DSIHE, HE, MMBEBHE, MMLSEMHE, MWCVMHE, RMSHE
 from .exact import Exact
 from .gamma import AGC, AGCWD, Stretch
 from .matching import BPHEME, Match
+from .naclahe import NACLAHE
 from .pairs import CVC, LDR, WAHE
 from .rgb import C1DHE, HP1DHE, HP2DHE, TV3DHE
 from .surround import GLE, MSRCR
 
 _IN_ORDER: tuple[type[Method], ...] = (
-    *(CLAHE, CEBR, GLE, MSRCR),
+    *(CLAHE, NACLAHE, CEBR, GLE, MSRCR),
     *(HE, Stretch),
     *(BBHE, DSIHE, MMBEBHE, RMSHE, MWCVMHE, MMLSEMHE, BPHEME),
     *(Match, Exact),

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, TypeVar, dataclass_transform
+from typing import Any, ClassVar, Literal, TypeVar, dataclass_transform
 
 import numpy as np
 
@@ -29,8 +29,10 @@ class About:
     use: str
     source: str
     #: The `color` mode that applies when none is given.
-    color: str = "luminance"
+    color: str = "affine"
     rgb_only: bool = False
+    #: The `value_range` that applies when none is given, if the method has its own.
+    value_range: Literal["auto"] | None = None
 
 
 @dataclass(frozen=True)
@@ -145,6 +147,8 @@ class Method(ABC):
 
     name: ClassVar[str]
     about: ClassVar[About]
+    #: How many statistics are gathered, one after the other.
+    passes: ClassVar[int] = 1
 
     def __new__(cls, *args: Any, **values: Any) -> "Method":
         if args:
@@ -160,6 +164,10 @@ class Method(ABC):
     def statistic(self) -> Statistic | Analysis:
         """Say what to gather. Parameters that it leaves out can change for free."""
         return Histogram()
+
+    def next_statistic(self, gathered: Any) -> Statistic:
+        """Say what to gather in the next of several passes. The halo must not grow."""
+        raise NotImplementedError
 
     @abstractmethod
     def fit(self, gathered: Any, context: FitContext) -> Fit:

@@ -20,7 +20,9 @@ MOST_TILE_BINS = 1 << 24
 
 
 @dataclass(frozen=True)
-class _TileHistograms(Statistic):
+class TileHistograms(Statistic):
+    """A histogram for each tile of a grid."""
+
     tiles: int | tuple[int, ...]
     bins: int
 
@@ -114,13 +116,17 @@ class CLAHE(Method):
         when=lambda values: values.distribution != "uniform",
     ).field()
 
-    def statistic(self) -> _TileHistograms:
-        return _TileHistograms(self.tiles, self.bins)
+    def statistic(self) -> Statistic:
+        return self.histograms()
+
+    def histograms(self) -> TileHistograms:
+        """Return the tiles and their bins."""
+        return TileHistograms(self.tiles, self.bins)
 
     def check_shape(self, shape: Shape) -> None:
         if (axes := sum(length > 1 for length in shape)) > 4:
             raise HistEqError(
-                f"clahe works across at most 4 axes, not {axes}. Choose a smaller "
+                f"{self.name} works across at most 4 axes, not {axes}. Choose a smaller "
                 "scope, such as each volume."
             )
         if isinstance(self.tiles, tuple) and len(self.tiles) != len(shape):
@@ -128,7 +134,7 @@ class CLAHE(Method):
                 f"tiles lists {len(self.tiles)} counts for {len(shape)} axes. Give one "
                 "number, or one for each axis that shares statistics."
             )
-        if (tiles := math.prod(self.statistic().grid(shape))) * self.bins > (
+        if (tiles := math.prod(self.histograms().grid(shape))) * self.bins > (
             MOST_TILE_BINS
         ):
             raise HistEqError(

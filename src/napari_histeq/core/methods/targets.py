@@ -60,7 +60,7 @@ class Reference:
     @classmethod
     def of(cls, source: Source) -> "Reference":
         """Take the histograms of an image."""
-        span = find_range(None, source.dtype, source.blocks)
+        span = find_range(None, source)
         if span[0] == span[1]:
             room = span[0] < type_span(source.dtype)[1] or source.dtype.kind == "f"
             span = (span[0], span[0] + 1) if room else (span[0] - 1, span[0])

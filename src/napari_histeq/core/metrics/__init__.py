@@ -88,7 +88,7 @@ def measure(
             "Measure against a reference of the same shape."
         )
     ranged = other or source
-    span = find_range(check_rule(value_range), ranged.dtype, ranged.blocks)
+    span = find_range(check_rule(value_range), ranged)
     levels = Levels.over(ranged.dtype, span)
     sums, pivot = Sums(), None
     for region in cut(whole(source.shape), 1 << 22, _plane_unit(source.shape)):

@@ -6,7 +6,8 @@ from .jit import Array, frozen, kernel
 
 #: The `color` option: each mode with what it does, in a line.
 MODES = {
-    "luminance": "Enhance the mean of R, G and B. Keeps hue and vivid colours.",
+    "affine": "Enhance the mean of R, G and B. Keeps hue and vivid colours.",
+    "luminance": "As affine, but jumps to a pale colour at the edge of the gamut.",
     "naik-murthy": "Enhance the mean of R, G and B. Keeps hue; brightened colours pale.",
     "value": "Enhance the largest of R, G and B. Keeps hue and saturation.",
     "channels": "Enhance R, G and B each alone. Changes hue.",
@@ -20,7 +21,7 @@ def channels(mode: str) -> tuple[str, ...]:
     """Name the arrays that `split` gives."""
     if mode == "channels":
         return RGB
-    return ("luminance",) if mode == "naik-murthy" else (mode,)
+    return ("luminance",) if mode in ("affine", "naik-murthy") else (mode,)
 
 
 def split(levels: Array, mode: str) -> list[Array]:
@@ -51,6 +52,9 @@ def luminance(rgb: Array, dtype: type[np.floating] = np.float64) -> Array:
 def recolor(levels: Array, enhanced: Array, top: int, mode: str) -> Array:
     """Give RGB `levels` the `enhanced` gray value, keeping their hue and the gamut."""
     out = np.empty(levels.shape, np.float32)
+    if mode == "affine":
+        _recolor_affine(frozen(levels), frozen(enhanced), float(top), out.ravel())
+        return out
     by_value, always = mode == "value", mode == "naik-murthy"
     _recolor(frozen(levels), frozen(enhanced), float(top), by_value, always, out.ravel())
     return out
@@ -67,6 +71,20 @@ def _to_gray(rgb: Array, by_value: bool, gray: Array) -> None:
 def _mean_of_three(rgb: Array, out: Array) -> None:
     for i in range(out.size):
         out[i] = (np.float64(rgb[3 * i]) + rgb[3 * i + 1] + rgb[3 * i + 2]) / 3
+
+
+@kernel
+def _recolor_affine(rgb: Array, enhanced: Array, top: float, out: Array) -> None:
+    """Scale about the mean, no further than the gamut allows (Nikolova and Steidl 2014)."""
+    for i in range(enhanced.size):
+        r, g, b = float(rgb[3 * i]), float(rgb[3 * i + 1]), float(rgb[3 * i + 2])
+        most, old = max(r, g, b), (r + g + b) / 3
+        new = min(max(float(enhanced[i]), 0.0), top)
+        beyond = most * new > top * old
+        gain = (top - new if beyond else new) / max(most - old if beyond else old, 1e-9)
+        out[3 * i] = new + (r - old) * gain
+        out[3 * i + 1] = new + (g - old) * gain
+        out[3 * i + 2] = new + (b - old) * gain
 
 
 @kernel

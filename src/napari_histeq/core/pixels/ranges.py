@@ -1,7 +1,7 @@
-"""Reductions that find a group's value range: its extremes, or exact percentiles."""
+"""Reductions that find a group's value range: its extremes, plain or past outliers."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -12,12 +12,14 @@ from .block import Block
 from .counting import count
 from .jit import Array
 from .levels import Span, type_span, working_type
+from .median import median_extremes
 from .reduction import Reduction
+from .source import Source
 
-RangeRule = Span | Literal["data", "robust", "dtype"] | None
+RangeRule = Span | Literal["auto", "data", "robust", "dtype"] | None
 #: What a user may pass as `value_range`.
 RangeLike = str | Iterable[float] | None
-RULES = ("data", "robust", "dtype")
+RULES = ("auto", "data", "robust", "dtype")
 ROBUST_PERCENTILES = (0.1, 99.9)
 
 
@@ -43,6 +45,39 @@ class Extremes(Reduction[Span]):
     def then(self, total: Span) -> Span:
         """Return the range found."""
         return total
+
+
+@dataclass(frozen=True)
+class MedianExtremes(Reduction[tuple[Span, Span]]):
+    """The range "auto": the extremes after a 3×3 median, or the plain ones if that is flat.
+
+    Hot and dead pixels drop out while spots of a few pixels stay in, which percentiles
+    cannot offer.
+    """
+
+    passes = 1
+
+    @property
+    def halo(self) -> int:
+        return 1
+
+    def initial(self) -> tuple[Span, Span]:
+        return Extremes().initial(), Extremes().initial()
+
+    def add(self, total: tuple[Span, Span], block: Block) -> tuple[Span, Span]:
+        filtered = Extremes().merge(total[0], median_extremes(block))
+        needed = filtered[0] >= filtered[1]
+        return filtered, Extremes().add(total[1], block) if needed else total[1]
+
+    def merge(
+        self, first: tuple[Span, Span], second: tuple[Span, Span]
+    ) -> tuple[Span, Span]:
+        return Extremes().merge(first[0], second[0]), Extremes().merge(first[1], second[1])
+
+    def then(self, total: tuple[Span, Span]) -> Span:
+        """Return the range found."""
+        filtered, plain = total
+        return filtered if filtered[0] < filtered[1] else plain
 
 
 @dataclass(frozen=True)
@@ -102,6 +137,9 @@ class Percentiles(Reduction[Array]):
         return (lo, hi) if lo < hi else (least, most)
 
 
+RangePass = Extremes | MedianExtremes | Percentiles
+
+
 def check_rule(rule: Any) -> RangeRule:
     """Return a `value_range` in its plain form, or refuse it."""
     if rule is None:
@@ -125,23 +163,24 @@ def check_rule(rule: Any) -> RangeRule:
     return lo, hi
 
 
-def range_finder(rule: RangeRule, dtype: np.dtype[Any]) -> Span | Extremes | Percentiles:
+def range_finder(rule: RangeRule, dtype: np.dtype[Any]) -> Span | RangePass:
     """Return the range that a rule gives, or the reduction that will find it."""
     if isinstance(rule, tuple):
         return rule
     if rule == "dtype" or (rule is None and dtype == np.uint8):
         return type_span(dtype)
+    if rule == "auto":
+        return MedianExtremes()
     return Percentiles(working_type(dtype)) if rule == "robust" else Extremes()
 
 
-def find_range(
-    rule: RangeRule, dtype: np.dtype[Any], blocks: Callable[[], Iterable[Block]]
-) -> Span:
-    """Return the range that a rule gives for the blocks, read once per pass."""
-    found = range_finder(rule, dtype)
+def find_range(rule: RangeRule, source: Source) -> Span:
+    """Return the range that a rule gives for a whole image, read once per pass."""
+    found = range_finder(rule, source.dtype)
+    every_axis = tuple(range(len(source.shape)))
     while not isinstance(found, tuple):
-        reduction: Any = found
-        found = reduction.then(reduction.run(blocks()))
+        step: Any = found
+        found = step.then(step.run(source.blocks(None, step.halo, every_axis)))
     return found
 
 

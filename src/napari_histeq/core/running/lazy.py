@@ -7,7 +7,7 @@ until the mapping is known, which is the whole array.
 
 import itertools
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
@@ -34,17 +34,18 @@ def enhance_lazily(plan: Plan, levels: Sequence[Source], fitted: int) -> list[da
     graph = _Graph(plan)
     sources = [graph.adopt(level) for level in levels]
     chunks = [_chunks(level, plan, n == fitted) for n, level in enumerate(levels)]
-    if len(levels) == 1 and all(len(chunks[0][axis]) == 1 for axis in plan.axes):
+    shared = plan.range_plan
+    if len(levels) == 1 and all(len(chunks[0][axis]) == 1 for axis in shared.axes):
         return [graph.array(levels[0], sources[0], chunks[0], lambda _: [])]
 
-    # A bundle is the chunks that hold parts of the same groups.
     cuts = [slices(lengths) for lengths in chunks[fitted]]
-    bundles: dict[Shape, list[Region]] = {}
-    for region in itertools.product(*cuts):
-        start = tuple(region[axis].start for axis in plan.others)
-        bundles.setdefault(start, []).append(region)
+    ranges = {
+        start: graph.find_range(sources[fitted], regions)
+        for start, regions in _bundles(cuts, shared).items()
+    }
     fits = {
-        start: graph.fit(sources[fitted], regions) for start, regions in bundles.items()
+        start: graph.fit(sources[fitted], regions, ranges[plan.range_index(start)])
+        for start, regions in _bundles(cuts, plan).items()
     }
     starts = [np.array(corner(tuple(cuts[axis]))) for axis in plan.others]
 
@@ -91,10 +92,10 @@ class _Graph:
         )
         return self.hold(replace(source, data=data, mask=mask))
 
-    def reading(self, key: str, region: Region, halo: int = 0) -> Any:
+    def reading(self, key: str, region: Region, halo: int = 0, axes: Shape = ()) -> Any:
         """Return the task argument that is a source, ready to read a region."""
         source: Source = self._tasks[key]
-        region = grow(region, halo, self._plan.axes[-2:], source.shape)
+        region = grow(region, halo, axes[-2:], source.shape)
         needs = source.data.needs(region) if isinstance(source.data, DaskReader) else []
         if isinstance(source.mask, DaskReader):
             needs += source.mask.needs(source.mask_region(region))
@@ -105,20 +106,44 @@ class _Graph:
         self._tasks[key] = (partial(function, **constants), self._plan_key, *keys)
         return key
 
-    def fit(self, source: str, regions: list[Region]) -> str:
-        """Add the passes over a bundle, and return the key of its mappings."""
-        step = self.call(_begin, region=regions[0])
-        halo = self._plan.settings.method.statistic().halo
-        parts = [(self.reading(source, region, halo), region) for region in regions]
-        for _ in range(self._plan.passes):
-            totals = [self.call(_reduce, readable, step, region=r) for readable, r in parts]
-            while len(totals) > 1:
-                totals = [
-                    self.call(_merge, step, *totals[first : first + _FAN_IN])
-                    for first in range(0, len(totals), _FAN_IN)
-                ]
-            step = self.call(_advance, step, totals[0])
+    def find_range(self, source: str, regions: list[Region]) -> str:
+        """Add the passes that find a bundle's ranges, and return the key of those."""
+        step, finder = self.call(_find_range, region=regions[0]), self._plan.range_finder
+        if isinstance(finder, tuple):
+            return step
+        for _ in range(finder.passes):
+            total = self._pass(
+                source, regions, step, self._plan.range_plan.axes, finder.halo
+            )
+            step = self.call(_narrow_range, step, total)
         return step
+
+    def fit(self, source: str, regions: list[Region], ranges: str) -> str:
+        """Add the method's passes over a bundle, and return the key of its mappings."""
+        method = self._plan.settings.method
+        step = self.call(_begin, ranges, region=regions[0])
+        for _ in range(method.passes):
+            total = self._pass(
+                source, regions, step, self._plan.axes, method.statistic().halo
+            )
+            step = self.call(_advance, step, total)
+        return step
+
+    def _pass(
+        self, source: str, regions: list[Region], step: str, axes: Shape, halo: int
+    ) -> str:
+        totals = [
+            self.call(
+                _reduce, self.reading(source, r, halo, axes), step, region=r, axes=axes
+            )
+            for r in regions
+        ]
+        while len(totals) > 1:
+            totals = [
+                self.call(_merge, step, *totals[first : first + _FAN_IN])
+                for first in range(0, len(totals), _FAN_IN)
+            ]
+        return totals[0]
 
     def array(
         self,
@@ -150,18 +175,42 @@ def _supplied(source: Source, *values: Any, keys: list[Any]) -> Source:
     return replace(source, data=data, mask=mask)
 
 
-def _begin(plan: Plan, region: Region) -> PerGroup:
-    spans = (range(region[axis].start, region[axis].stop) for axis in plan.others)
-    return dict.fromkeys(itertools.product(*spans), plan.first())
+def _bundles(cuts: list[list[slice]], plan: Plan) -> dict[Shape, list[Region]]:
+    """Bundle the chunks that hold parts of the same groups, under their first group."""
+    bundles: dict[Shape, list[Region]] = {}
+    for region in itertools.product(*cuts):
+        start = tuple(region[axis].start for axis in plan.others)
+        bundles.setdefault(start, []).append(region)
+    return bundles
+
+
+def _groups(plan: Plan, region: Region) -> Iterator[Shape]:
+    return itertools.product(*(range(region[a].start, region[a].stop) for a in plan.others))
+
+
+def _find_range(plan: Plan, region: Region) -> PerGroup:
+    return dict.fromkeys(_groups(plan.range_plan, region), plan.range_finder)
+
+
+def _narrow_range(plan: Plan, steps: PerGroup, totals: PerGroup) -> PerGroup:
+    return {at: step.then(totals[at]) for at, step in steps.items()}
+
+
+def _begin(plan: Plan, ranges: PerGroup, region: Region) -> PerGroup:
+    return {
+        at: plan.first_pass(ranges[plan.range_index(at)]) for at in _groups(plan, region)
+    }
 
 
 def _given(plan: Plan, mapping: GroupMapping) -> PerGroup:
     return {(): mapping}
 
 
-def _reduce(plan: Plan, source: Source, reductions: PerGroup, region: Region) -> PerGroup:
-    block = source.read(region, next(iter(reductions.values())).halo, plan.axes)
-    return {at: reductions[at].run([part]) for at, _, part in block.groups(plan.axes)}
+def _reduce(
+    plan: Plan, source: Source, steps: PerGroup, region: Region, axes: Shape
+) -> PerGroup:
+    block = source.read(region, next(iter(steps.values())).halo, axes)
+    return {at: steps[at].run([part]) for at, _, part in block.groups(axes)}
 
 
 def _merge(plan: Plan, reductions: PerGroup, *totals: PerGroup) -> PerGroup:

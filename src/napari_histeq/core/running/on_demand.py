@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..fitting.mapping import GroupMapping
-from ..fitting.plan import Plan
+from ..fitting.plan import Plan, Run
 from ..fitting.settings import Settings
+from ..fitting.statistics import StatisticsPass
 from ..pixels.block import Block
 from ..pixels.jit import Array
+from ..pixels.levels import Span
 from ..pixels.reduction import Reduction
 from ..pixels.regions import Region, Shape, contains, corner, extent, relative, whole
 from ..pixels.source import Source
@@ -65,7 +67,9 @@ class Pyramid:
         view = View(level, plan.group_region(index))
 
         def parts() -> Iterator[Block]:
-            if plan.spatial or self._recall(view):
+            if (plan.spatial and isinstance(reduction, StatisticsPass)) or self._recall(
+                view
+            ):
                 blocks = iter([self.read(view)])
             else:
                 blocks = self.levels[level].blocks(view.region, reduction.halo, plan.axes)
@@ -97,10 +101,18 @@ class Enhancement:
     def mapping(self, index: Shape) -> GroupMapping:
         """Return the mapping of a group of the fitted level."""
 
-        def run(reduction: Reduction[Any]) -> Any:
-            return self.pyramid.reduce(reduction, self.plan, self.fitted_level, index)
+        def fit() -> GroupMapping:
+            return self.plan.fit(self._run_on(self.plan, index), self.value_range(index))
 
-        return self._mappings.get(index, lambda: self.plan.fit(run))
+        return self._mappings.get(index, fit)
+
+    def value_range(self, index: Shape) -> Span:
+        """Return the range of a group of the fitted level."""
+        plan = self.plan
+        return plan.find_range(self._run_on(plan.range_plan, plan.range_index(index)))
+
+    def _run_on(self, plan: Plan, index: Shape) -> Run:
+        return lambda step: self.pyramid.reduce(step, plan, self.fitted_level, index)
 
     def mapping_at(self, view: View) -> GroupMapping:
         """Return the mapping of the group in the middle of a view."""

@@ -1,0 +1,78 @@
+"""The extremes of an image after a 3×3 median, which no hot or dead pixel reaches."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .block import Block, planes
+from .jit import Array, frozen, helper, kernel
+from .levels import Span, type_span, working_type
+
+
+def median_extremes(block: Block) -> Span:
+    """Return the least and the greatest median in the block's core.
+
+    Under a mask, a median counts only if five of its nine pixels are inside. An empty
+    span is returned if there is none.
+    """
+    values = block.values.astype(working_type(block.values.dtype), copy=False)
+    ends = (-math.inf, math.inf) if values.dtype.kind == "f" else type_span(values.dtype)
+    floor, ceiling = map(values.dtype.type, ends)
+    rows, columns = (slice(0, 1), *block.core)[-2:]
+    core = rows.start, rows.stop, columns.start, columns.stop
+
+    def extremes(gray: Array) -> Array:
+        found = np.empty((2, columns.stop - columns.start), values.dtype)
+        found[0], found[1] = ceiling, floor
+        _median_extremes(frozen(gray, *planes(gray).shape), core, found)
+        return found
+
+    lo, hi = math.inf, -math.inf
+    for gray in np.moveaxis(values, -1, 0) if block.rgb else [values]:
+        if block.mask is None:
+            least, greatest = extremes(gray)
+        else:
+            least = extremes(np.where(block.mask, gray, ceiling))[0]
+            greatest = extremes(np.where(block.mask, gray, floor))[1]
+        lo, hi = min(lo, least.min().item()), max(hi, greatest.max().item())
+    return lo, hi
+
+
+@helper
+def _median(a: Any, b: Any, c: Any) -> Any:
+    return max(min(a, b), min(max(a, b), c))
+
+
+@kernel
+def _median_extremes(stack: Array, core: tuple[int, int, int, int], found: Array) -> None:
+    """Sort each column of three once; the median of nine follows from three columns."""
+    top, bottom, left, right = core
+    _, height, width = stack.shape
+    columns = np.empty((3, width + 2), stack.dtype)
+    low, middle, high = columns[0, 1:], columns[1, 1:], columns[2, 1:]
+    lows, middles, highs = columns[0, left:], columns[1, left:], columns[2, left:]
+    least, greatest, medians = found[0], found[1], np.empty(right - left, stack.dtype)
+    for plane in stack:
+        for y in range(top, bottom):
+            above, row, below = (
+                plane[max(y - 1, 0)],
+                plane[y],
+                plane[min(y + 1, height - 1)],
+            )
+            for x in range(width):
+                a, b, c = above[x], row[x], below[x]
+                low[x], middle[x], high[x] = min(a, b, c), _median(a, b, c), max(a, b, c)
+            for rank in range(3):
+                columns[rank, 0], columns[rank, -1] = columns[rank, 1], columns[rank, -2]
+            for x in range(medians.size):
+                medians[x] = _median(
+                    max(lows[x], lows[x + 1], lows[x + 2]),
+                    _median(middles[x], middles[x + 1], middles[x + 2]),
+                    min(highs[x], highs[x + 1], highs[x + 2]),
+                )
+            for x in range(medians.size):
+                least[x], greatest[x] = (
+                    min(least[x], medians[x]),
+                    max(greatest[x], medians[x]),
+                )
