@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 import skimage.data
+from scipy.ndimage import median_filter
 
 import napari_histeq as he
 
@@ -57,6 +58,12 @@ def disc(shape):
 
 def noise(shape, low=0, high=256, dtype=np.uint8, seed=0):
     return np.random.default_rng(seed).integers(low, high, shape).astype(dtype)
+
+
+def median_extremes(image):
+    """The range "auto" of a gray image, by SciPy."""
+    filtered = median_filter(image, (1,) * (image.ndim - 2) + (3, 3))
+    return filtered.min(), filtered.max()
 
 
 def gap(first, second):

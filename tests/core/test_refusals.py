@@ -131,7 +131,7 @@ def test_a_number_works_at_both_its_limits(name, key):
     declared = parameters(cls)[key]
     variants = [{}]
     if key == "width":  # it means something else for each shape
-        choice = "distribution" if name == "clahe" else "target"
+        choice = "distribution" if "clahe" in name else "target"
         variants = [{choice: shape} for shape in parameters(cls)[choice].options]
     limits = {"low": (0, 99), "high": (1, 100), "beta": (1e-4, 0.249)}.get(key)
     image = picture(name)[10:42, 20:52].astype(np.float32)

@@ -26,10 +26,28 @@ def image(rgb):
 @pytest.mark.parametrize("path", STORED, ids=lambda p: f"{p.parent.name}/{p.stem}")
 def test_a_stored_recipe_gives_its_stored_result(path):
     recipe = he.Recipe.load(path)
+    source = image(recipe.rgb or bool(recipe.channels))
     mask = np.tri(24, 32, 8, bool) if recipe.needs_mask else None
     expected = iio.imread(path.with_suffix(".png"))
-    assert_array_equal(recipe.apply(image(recipe.rgb), mask=mask), expected)
+    assert_array_equal(recipe.apply(source, mask=mask), expected)
 
 
 def test_every_format_has_fixtures():
     assert {path.parent.name for path in STORED} == {f"v{n + 1}" for n in range(FORMAT)}
+
+
+@pytest.mark.parametrize("name", ["he", "agc", "msrcr"])
+def test_format_1_keeps_its_colour_rule_through_format_2(name):
+    old = he.Recipe.from_dict({"format": 1, "method": name, "options": {"color": None}})
+    rule = {"he": "luminance", "agc": "value", "msrcr": None}[name]
+    assert old.to_dict()["options"]["color"] == rule
+    again = he.Recipe.from_dict(old.to_dict())
+    assert_array_equal(again.apply(image(True)), he.enhance(image(True), name, color=rule))
+
+
+def test_a_pickle_of_release_0_1_keeps_its_colour_rule():
+    state = vars(he.Recipe("he")).copy()
+    del state["range_axes"]
+    old = he.Recipe.__new__(he.Recipe)
+    old.__setstate__(state)
+    assert old == he.Recipe("he", color="luminance") != he.Recipe("he")

@@ -74,7 +74,8 @@ def arguments(stored: Any) -> dict[str, Any]:
     arguments of its recipe or None.
     """
     stored = _section(stored, "recipe")
-    version = stored.get("format", 1)  # the first release read such files as its own
+    first_release = str(stored.get("version")).startswith("0.1.")
+    version = stored.get("format", 1 if first_release else FORMAT)
     if type(version) not in (int, float) or version < 1 or version % 1:
         raise HistEqError(f'"format" cannot be {version!r}. Set it to {FORMAT}.')
     if version > FORMAT:

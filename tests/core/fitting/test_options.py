@@ -13,6 +13,7 @@ from core.pictures import (
     every_method,
     gap,
     gray,
+    median_extremes,
     noise,
     picture,
     stack,
@@ -41,7 +42,7 @@ def test_pixels_outside_the_mask_neither_count_nor_change(name, value_range):
 
 # The others lay tiles, blocks or whole windows by the image's borders.
 @pytest.mark.parametrize(
-    "name", sorted(he.METHODS.keys() - {"clahe", "cebr", "msrcr", "cvc"})
+    "name", sorted(he.METHODS.keys() - {"clahe", "naclahe", "cebr", "msrcr", "cvc"})
 )
 def test_a_rectangular_mask_is_a_crop(name):
     box, mask = np.s_[10:50, 20:65], np.zeros(gray().shape, bool)
@@ -199,7 +200,8 @@ def test_dtype_spreads_the_result_over_its_type_and_rounds_once(name):
     real = he.enhance(image, name, dtype="float32")
     assert real.dtype == np.float32
     assert 0 <= real.min() < real.max() <= 1
-    assert_rounds(he.enhance(image, name), image.min() + np.ptp(image) * real.astype(float))
+    lo, hi = median_extremes(image) if name == "naclahe" else (image.min(), image.max())
+    assert_rounds(he.enhance(image, name), lo + (hi - lo) * real.astype(float))
     for dtype, top in ((np.uint8, 255), (np.uint16, 65535)):
         result = he.enhance(image, name, dtype=dtype)
         assert result.dtype == dtype

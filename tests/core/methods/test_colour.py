@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import skimage.data
 from core.pictures import (
     CURVES,
     GRAY,
@@ -18,11 +19,14 @@ from core.pictures import (
 )
 
 import napari_histeq as he
+from napari_histeq.core.pixels.color import recolor
 
-HUE_MODES = ["luminance", "naik-murthy", "value"]
+HUE_MODES = ["affine", "luminance", "naik-murthy", "value"]
 
 
 def recoloured(pixel, old, new, mode):
+    if mode == "affine" and old and pixel.max() * new > 255 * old:
+        return new + (pixel - old) * (255 - new) / (pixel.max() - old)
     scaled = pixel * new / old if old else np.full(3, float(new))
     if scaled.max() > 255 + 1e-9 or (mode == "naik-murthy" and new > old):
         return 255 - (255 - pixel) * (255 - new) / (255 - old)
@@ -46,6 +50,7 @@ def shares_below(pixels, channel_sets):
 @pytest.mark.parametrize(
     ("mode", "expected"),
     [
+        ("affine", (50, 150, 250)),
         ("luminance", (50, 150, 250)),
         ("naik-murthy", (141, 150, 159)),
         ("value", (30, 90, 150)),
@@ -106,12 +111,13 @@ def test_hue_is_kept_up_to_rounding(name, mode, scale):
     # Saturated noise too: a channel that left the gamut would be clipped, and turn.
     image = np.concatenate([colour(), noise(colour().shape)]) * scale
     # Rounding moves a pixel at most √(2/3) across the gray axis.
-    assert hue_error(he.enhance(image, name, color=mode), image).max() <= 0.82
+    result = he.enhance(image, name, color=mode, value_range="dtype")
+    assert hue_error(result, image).max() <= 0.82
 
 
 @pytest.mark.parametrize(
     ("name", "mode"),
-    [("he", "luminance"), ("cebr", "value"), ("agc", "value"), ("agcwd", "value")],
+    [("he", "affine"), ("cebr", "value"), ("agc", "value"), ("agcwd", "value")],
 )
 def test_the_default_mode(name, mode):
     assert_same(he.enhance(colour(), name), he.enhance(colour(), name, color=mode))
@@ -159,3 +165,20 @@ def test_tv3dhe_ends_where_a_walk_through_the_cube_does():
 def test_a_colour_method_refuses_gray(name):
     with pytest.raises(he.HistEqError, match=f"{name} needs an RGB image.*Use he"):
         he.enhance(gray(), name)
+
+
+def test_the_affine_rule_stops_at_the_gamut():
+    pixel, enhanced = np.uint8([[10, 30, 50]]), np.float32([160])
+    assert recolor(pixel, enhanced, 255, "affine").tolist() == [[65, 160, 255]]
+
+
+def test_near_equal_neighbours_keep_near_equal_colours():
+    image = skimage.data.retina()[300:1100, 300:1100]
+    alike = gap(image[:, 1:], image[:, :-1]).max(-1) <= 2
+
+    def speckled(**options):
+        result = he.enhance(image, "clahe", **options)
+        return (gap(result[:, 1:], result[:, :-1]).max(-1) > 30)[alike].mean()
+
+    assert speckled(color="luminance") > 0.005
+    assert speckled() < 1e-4

@@ -23,7 +23,7 @@ import napari_histeq as he
 
 
 def test_the_registry_is_read_only_and_its_classes_are_public():
-    assert len(he.METHODS) == 24
+    assert len(he.METHODS) == 25
     for name, cls in he.METHODS.items():
         assert cls.name == name
         assert getattr(he, cls.__name__) is cls
@@ -122,7 +122,7 @@ def test_a_picture_looks_the_same_at_every_depth(name):
     # A class starts one level above its threshold, which is 1/257 as far at 16 bits.
     # In clahe, level 257·l lies inside its bin, where the curve has up to the clip
     # limit and the spread excess, 3 + 1 levels, still to rise.
-    assert gap(shallow, deep).max() <= (4 if name == "clahe" else 1.5)
+    assert gap(shallow, deep).max() <= (4 if "clahe" in name else 1.5)
 
 
 @every_method
@@ -138,6 +138,6 @@ def test_a_colour_picture_looks_the_same_at_every_depth(name):
         255 * he.enhance(one, name, dtype="float32")
         for one in (image, image * np.uint16(257))
     )
-    # On average only: the luminance rule jumps at the edge of the gamut. clahe rises
-    # within a bin by up to 4 levels, as above, and by half of that on average.
-    assert gap(shallow, deep).mean() <= (2 if name == "clahe" else 1)
+    # On average only: 16 bits resolve thirds of a level in the mean of R, G and B. clahe
+    # rises within a bin by up to 4 levels, as above, and by half of that on average.
+    assert gap(shallow, deep).mean() <= (2 if "clahe" in name else 1)

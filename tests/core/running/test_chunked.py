@@ -169,8 +169,9 @@ def test_a_group_is_never_loaded_whole(name):
     image = stack(name) * np.uint16(3)
     store = Store(image, (1, *image.shape[1:]))
     he.enhance(store, name).compute()
-    # Each plane is read for the range, for the statistics and to be mapped.
-    assert store.reads == [image[0].size] * 9
+    # Each plane is read for the range, for the statistics and to be mapped; for
+    # naclahe's noise too.
+    assert store.reads == [image[0].size] * (12 if name == "naclahe" else 9)
 
 
 def test_chunks_are_not_kept_from_one_pass_to_the_next():
