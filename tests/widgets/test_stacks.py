@@ -218,7 +218,7 @@ def test_a_pyramid_has_one_look_at_every_zoom(
     _, widget = tune(levels, method, multiscale=True)
     layer = widget.preview.layer
     assert layer.multiscale
-    assert ("enlarged" if method == "gle" else "Fitted on level 1") in widget.found.sentence
+    assert ("enlarged" in widget.found.sentence) == (method == "gle")
     camera(viewer).zoom *= 16
     until(lambda: layer.data_level == 0)
     name = "window" if method == "gle" else "clip_limit"

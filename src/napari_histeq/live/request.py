@@ -85,11 +85,9 @@ def findings(prepared: Prepared) -> str:
     if "regions" in details:
         said.append(f"Regions found: {most('regions')}.")
     if level := enhancement.fitted_level:
-        said.append(
-            f"Worked out on level {level} and enlarged; an export uses the finest."
-            if enhancement.plan.spatial
-            else f"Fitted on level {level}, and applied to all levels."
-        )
+        said.append(f"Worked out on level {level} and enlarged; an export uses the finest.")
+    elif sample := enhancement.plan.sample:
+        said.append(f"Fitted on 1 in {sample.weight} chunks of the finest level.")
     return " ".join(said)
 
 

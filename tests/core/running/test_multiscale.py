@@ -52,7 +52,7 @@ def test_zooming_out_does_not_change_the_look(name, mask):
     np.testing.assert_allclose(coarse, fine[1::3, 1::3], rtol=0, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["he", "clahe", *SPATIAL])
+@pytest.mark.parametrize("name", SPATIAL)
 def test_a_coarser_level_is_fitted_when_the_finest_is_too_large(name, monkeypatch):
     monkeypatch.setattr(plan, "PYRAMID_FIT_LIMIT", 1000)
     levels = pyramid(gray())

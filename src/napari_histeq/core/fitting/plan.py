@@ -7,25 +7,31 @@ differs only in how it feeds blocks to a reduction. That is why their results ar
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..errors import HistEqError
-from ..methods.base import Fit, FitContext, SpatialMethod
+from ..methods.base import Fit, FitContext, SpatialMethod, Statistic
 from ..pixels import color
 from ..pixels.block import Block
 from ..pixels.levels import Levels, Span
 from ..pixels.ranges import RangePass, range_finder
 from ..pixels.reduction import Reduction
-from ..pixels.regions import Region, Shape, rescale
+from ..pixels.regions import Chunks, Region, Shape, rescale
+from ..pixels.sampling import Sample
 from ..pixels.source import Source
 from .mapping import GroupMapping
 from .settings import Settings
 from .statistics import GroupStatistics, StatisticsPass
 
-#: A pyramid is fitted on its finest level whose groups have at most this many pixels.
+#: A spatial method works on a pyramid's finest level whose groups are at most this large.
 PYRAMID_FIT_LIMIT = 1 << 24
+#: All others take their statistics from the finest, sampled down to this many pixels.
+PYRAMID_SAMPLE_LIMIT = 1 << 28
+#: A range hangs on a few pixels, which any chunk may hold, so it is sampled far later.
+PYRAMID_RANGE_LIMIT = 1 << 32
 #: Runs a pass over a group, and returns its total.
 Run = Callable[[Reduction[Any]], Any]
 
@@ -40,6 +46,8 @@ class Plan:
     #: The axes that a group spans, counted from 0 and in order.
     axes: Shape
     mode: str
+    #: The image's chunks, if a sample of them may stand for it.
+    chunks: Chunks | None = None
 
     @classmethod
     def of(cls, settings: Settings, source: Source) -> "Plan":
@@ -65,7 +73,15 @@ class Plan:
 
     @classmethod
     def of_pyramid(cls, settings: Settings, levels: Sequence[Source]) -> tuple["Plan", int]:
-        """Plan on the level that the one mapping of all levels is fitted on."""
+        """Plan on the level that the one mapping of all levels is fitted on.
+
+        That is the finest, as averaged levels have less noise and so other histograms.
+        A mask may leave any few chunks, so under one there is no sampling.
+        """
+        if not isinstance(settings.method, SpatialMethod):
+            plan, finest = cls.of(settings, levels[0]), levels[0]
+            sampled = len(levels) > 1 and finest.mask is None and finest.background is None
+            return replace(plan, chunks=finest.chunks) if sampled else plan, 0
         axes = group_axes(settings.axes, len(levels[0].shape))
         sizes = [math.prod(level.shape[axis] for axis in axes) for level in levels]
         level = min(sum(size > PYRAMID_FIT_LIMIT for size in sizes), len(levels) - 1)
@@ -95,6 +111,32 @@ class Plan:
     def result_type(self) -> np.dtype[Any]:
         """The type of the result."""
         return self.dtype if self.asked_type is None else self.asked_type
+
+    @cached_property
+    def sample(self) -> Sample | None:
+        """The chunks of a group that the method's passes read; None for all."""
+        method = self.settings.method
+        limit = PYRAMID_RANGE_LIMIT if method.uses_extremes else PYRAMID_SAMPLE_LIMIT
+        return self._sample(limit, method.grid(self.group_shape))
+
+    @cached_property
+    def range_sample(self) -> Sample | None:
+        """The chunks of a group of `range_plan` that its range is found in."""
+        return self.range_plan._sample(PYRAMID_RANGE_LIMIT)
+
+    def _sample(self, limit: int, grid: Shape | None = None) -> Sample | None:
+        if self.chunks is None:
+            return None
+        chunks = tuple(self.chunks[axis] for axis in self.axes)
+        return Sample.of(chunks, limit, grid)
+
+    def sampled_regions(self, sample: Sample, region: Region) -> list[Region]:
+        """Return the parts of a region of whole groups that lie in a sample."""
+        spans = (dict(zip(self.axes, chunk, strict=True)) for chunk in sample.regions())
+        return [
+            tuple(span.get(axis, part) for axis, part in enumerate(region))
+            for span in spans
+        ]
 
     def group_region(self, index: Shape) -> Region:
         """Return where the group at `index` along the other axes lies."""
@@ -140,7 +182,10 @@ class Plan:
 
     def first_pass(self, span: Span) -> StatisticsPass:
         """Return the first of the method's passes over a group."""
-        statistics = (self.settings.method.statistic(),) * len(color.channels(self.mode))
+        statistic = self.settings.method.statistic()
+        if self.sample and isinstance(statistic, Statistic):
+            statistic = statistic.sampled(self.sample.weight)
+        statistics = (statistic,) * len(color.channels(self.mode))
         levels = Levels.over(self.dtype, span)
         return StatisticsPass(levels, self.mode, self.group_shape, statistics)
 
@@ -170,6 +215,9 @@ class Plan:
         output = (
             method.output_range(levels) if self.settings.value_range is None else levels
         )
+        if self.sample:  # some methods go by the number of pixels, not only by shares
+            weighted = [counts * self.sample.weight for counts in totals.per_channel]
+            totals = replace(totals, per_channel=weighted)
         fits = [
             Fit()
             if totals.constant or part is None

@@ -61,6 +61,10 @@ class Statistic(ABC):
     def add(self, counts: Array, block: Block, top: int) -> None:
         """Count the pixels of the block's core that are inside its mask."""
 
+    def sampled(self, weight: int) -> "Statistic":
+        """Return what to count if only one pixel in `weight` will be seen."""
+        return self
+
 
 @dataclass(frozen=True)
 class Histogram(Statistic):
@@ -149,6 +153,8 @@ class Method(ABC):
     about: ClassVar[About]
     #: How many statistics are gathered, one after the other.
     passes: ClassVar[int] = 1
+    #: Whether a few darkest or brightest pixels shape the fit, which a sample would miss.
+    uses_extremes: ClassVar[bool] = False
 
     def __new__(cls, *args: Any, **values: Any) -> "Method":
         if args:
@@ -175,6 +181,10 @@ class Method(ABC):
 
     def check_shape(self, shape: Shape) -> None:  # noqa: B027
         """Refuse, before any work, a group of a shape that the method cannot take."""
+
+    def grid(self, shape: Shape) -> Shape:
+        """Return how many parts of a group, along each axis, have their own statistics."""
+        return (1,) * len(shape)
 
     def upper_limits(self, shape: Shape) -> dict[str, float]:
         """Return the upper limits that a group's shape puts on parameters."""

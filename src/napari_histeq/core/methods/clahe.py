@@ -123,6 +123,9 @@ class CLAHE(Method):
         """Return the tiles and their bins."""
         return TileHistograms(self.tiles, self.bins)
 
+    def grid(self, shape: Shape) -> Shape:
+        return self.histograms().grid(shape)
+
     def check_shape(self, shape: Shape) -> None:
         if (axes := sum(length > 1 for length in shape)) > 4:
             raise HistEqError(
@@ -134,9 +137,7 @@ class CLAHE(Method):
                 f"tiles lists {len(self.tiles)} counts for {len(shape)} axes. Give one "
                 "number, or one for each axis that shares statistics."
             )
-        if (tiles := math.prod(self.histograms().grid(shape))) * self.bins > (
-            MOST_TILE_BINS
-        ):
+        if (tiles := math.prod(self.grid(shape))) * self.bins > (MOST_TILE_BINS):
             raise HistEqError(
                 f"{tiles:,} tiles of {self.bins} bins pass the limit of "
                 f"{MOST_TILE_BINS:,} bins in all. Use fewer tiles or bins."

@@ -16,6 +16,7 @@ class Stretch(CurveMethod):
     """A linear stretch between two percentiles, then a power."""
 
     name = "stretch"
+    uses_extremes = True
     about = About(
         "Percentile stretch",
         "Global",
@@ -68,6 +69,7 @@ class AGCWD(CurveMethod):
     """Adaptive gamma correction with a weighting distribution (Huang et al. 2013)."""
 
     name = "agcwd"
+    uses_extremes = True
     about = About(
         "Weighted adaptive gamma",
         "Adaptive gamma",

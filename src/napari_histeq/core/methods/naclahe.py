@@ -24,16 +24,23 @@ from .tiles import count_tiles
 _FLOOR = 0.01
 #: The gate is tabulated at this many local means.
 _GATE_STEPS = 1024
+#: Cells lie up to this many times denser where only those in sampled chunks are seen.
+_MOST_DENSER = 64
 
 
 @dataclass(frozen=True)
 class _NoiseCells(Statistic):
+    cells: int = noise.CELLS
+
     @property
     def halo(self) -> int:
         return noise.HALO
 
     def size(self, top: int, shape: Shape) -> Shape:
-        return noise.sums_shape(shape)
+        return noise.sums_shape(shape, self.cells)
+
+    def sampled(self, weight: int) -> Statistic:
+        return _NoiseCells(self.cells * min(weight, _MOST_DENSER))
 
     def add(self, counts: Array, block: Block, top: int) -> None:
         noise.add_cells(counts, block)

@@ -17,8 +17,9 @@ from .regions import Shape
 HALO = 2
 #: Rounding to levels is noise too: the deviation of a uniform error of ±½.
 LEAST_SIGMA = 0.29
+#: How many cells are sampled.
+CELLS = 4096
 _CELL = 8
-_MOST_CELLS = 4096
 _GROUPS, _LEAST_CELLS, _LEAST_PIXELS = 16, 8, 16
 
 
@@ -79,27 +80,27 @@ def _points(means: Array, variances: Array) -> Array:
     )
 
 
-def _lattice(shape: Shape) -> tuple[Shape, Shape]:
-    """Count the planes, rows and columns of cells: all, and those that are sampled."""
+def _lattice(shape: Shape) -> Shape:
+    """Count the planes, rows and columns of cells."""
     *leading, height, width = (1, 1, *shape)
-    cells = math.prod(leading), -(-height // _CELL), -(-width // _CELL)
-    in_plane = cells[1] * cells[2]
-    used_planes = min(cells[0], max(_MOST_CELLS // in_plane, 16))
-    room = _MOST_CELLS // used_planes
-    rows = min(cells[1], math.ceil(cells[1] * math.sqrt(room / in_plane)), room)
-    return cells, (used_planes, rows, min(cells[2], room // rows))
+    return math.prod(leading), -(-height // _CELL), -(-width // _CELL)
 
 
-def sums_shape(shape: Shape) -> Shape:
+def sums_shape(shape: Shape, most: int = CELLS) -> Shape:
     """Return the shape of the sums: pixels, levels and squares, for each sampled cell."""
-    return 3, *_lattice(shape)[1]
+    cells = _lattice(shape)
+    in_plane = cells[1] * cells[2]
+    used_planes = min(cells[0], max(most // in_plane, 16))
+    room = most // used_planes
+    rows = min(cells[1], math.ceil(cells[1] * math.sqrt(room / in_plane)), room)
+    return 3, used_planes, rows, min(cells[2], room // rows)
 
 
 def add_cells(sums: Array, block: Block) -> None:
     """Add the pixels of the block's core that lie in sampled cells."""
     picks = [
         (2 * np.arange(used) + 1) * cells // (2 * used)
-        for cells, used in zip(*_lattice(block.shape), strict=True)
+        for cells, used in zip(_lattice(block.shape), sums.shape[1:], strict=True)
     ]
     *start, top, left = (0, 0, *block.origin)
     *leading, _, _ = (1, 1, *block.shape)

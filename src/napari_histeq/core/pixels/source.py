@@ -1,5 +1,6 @@
 """Any array that a user may bring, checked once and then read block by block."""
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from ..errors import HistEqError
 from .block import Block
 from .jit import Array
 from .regions import Chunks, Region, Shape, corner, cut, extent, grow, relative, whole
-from .threads import steps
+from .threads import spread, steps
 
 #: About how many pixels are read at a time.
 READ_LIMIT = 1 << 23
@@ -112,6 +113,15 @@ class Source:
         pieces = cut(region or whole(self.shape), READ_LIMIT, self.chunk_shape)
         for piece in steps(pieces, "Gathering statistics"):
             yield self.read(piece, halo, axes)
+
+    def sampled_blocks(
+        self, regions: Sequence[Region], halo: int = 0, axes: Shape = ()
+    ) -> Iterator[Block]:
+        """Read scattered chunks, several at a time, reporting progress."""
+        each = max(READ_LIMIT // math.prod(self.chunk_shape or self.shape), 1)
+        for first in steps(range(0, len(regions), each), "Gathering statistics"):
+            batch = regions[first : first + each]
+            yield from spread(lambda region: self.read(region, halo, axes), batch)
 
     def mask_region(self, region: Region) -> Region:
         """Return the part of the mask that is broadcast over a region."""

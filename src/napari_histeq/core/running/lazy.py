@@ -7,7 +7,7 @@ until the mapping is known, which is the whole array.
 
 import itertools
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
@@ -19,6 +19,7 @@ from ..fitting.mapping import GroupMapping
 from ..fitting.plan import Plan
 from ..pixels.jit import Array
 from ..pixels.regions import Chunks, Region, Shape, corner, grow, slices
+from ..pixels.sampling import Sample
 from ..pixels.source import Source
 from .dask_reader import DaskReader
 from .in_memory import render
@@ -41,11 +42,11 @@ def enhance_lazily(plan: Plan, levels: Sequence[Source], fitted: int) -> list[da
     cuts = [slices(lengths) for lengths in chunks[fitted]]
     ranges = {
         start: graph.find_range(sources[fitted], regions)
-        for start, regions in _bundles(cuts, shared).items()
+        for start, regions in _bundles(cuts, shared, plan.range_sample).items()
     }
     fits = {
         start: graph.fit(sources[fitted], regions, ranges[plan.range_index(start)])
-        for start, regions in _bundles(cuts, plan).items()
+        for start, regions in _bundles(cuts, plan, plan.sample).items()
     }
     starts = [np.array(corner(tuple(cuts[axis]))) for axis in plan.others]
 
@@ -175,10 +176,18 @@ def _supplied(source: Source, *values: Any, keys: list[Any]) -> Source:
     return replace(source, data=data, mask=mask)
 
 
-def _bundles(cuts: list[list[slice]], plan: Plan) -> dict[Shape, list[Region]]:
+def _bundles(
+    cuts: list[list[slice]], plan: Plan, sample: Sample | None
+) -> dict[Shape, list[Region]]:
     """Bundle the chunks that hold parts of the same groups, under their first group."""
     bundles: dict[Shape, list[Region]] = {}
-    for region in itertools.product(*cuts):
+    regions: Iterable[Region] = itertools.product(*cuts)
+    if sample:
+        spans = ([parts[0]] if a in plan.axes else parts for a, parts in enumerate(cuts))
+        regions = itertools.chain.from_iterable(
+            plan.sampled_regions(sample, span) for span in itertools.product(*spans)
+        )
+    for region in regions:
         start = tuple(region[axis].start for axis in plan.others)
         bundles.setdefault(start, []).append(region)
     return bundles

@@ -14,6 +14,7 @@ from ..pixels.jit import Array
 from ..pixels.levels import Span
 from ..pixels.reduction import Reduction
 from ..pixels.regions import Region, Shape, contains, corner, extent, relative, whole
+from ..pixels.sampling import Sample
 from ..pixels.source import Source
 from .cache import Cache
 from .in_memory import render
@@ -61,21 +62,29 @@ class Pyramid:
         return self._recall(view) or self.levels[view.level].read(view.region)
 
     def reduce(
-        self, reduction: Reduction[Any], plan: Plan, level: int, index: Shape
+        self,
+        reduction: Reduction[Any],
+        plan: Plan,
+        level: int,
+        index: Shape,
+        sample: Sample | None = None,
     ) -> Any:
-        """Run a reduction over a group, unless its total is known."""
+        """Run a reduction over a group or a sample of it, unless its total is known."""
         view = View(level, plan.group_region(index))
 
         def parts() -> Iterator[Block]:
-            if (plan.spatial and isinstance(reduction, StatisticsPass)) or self._recall(
-                view
-            ):
+            source = self.levels[level]
+            at_once = plan.spatial and isinstance(reduction, StatisticsPass)
+            if sample:
+                regions = plan.sampled_regions(sample, view.region)
+                blocks = source.sampled_blocks(regions, reduction.halo, plan.axes)
+            elif at_once or self._recall(view):
                 blocks = iter([self.read(view)])
             else:
-                blocks = self.levels[level].blocks(view.region, reduction.halo, plan.axes)
+                blocks = source.blocks(view.region, reduction.halo, plan.axes)
             return (part for block in blocks for *_, part in block.groups(plan.axes))
 
-        key = level, plan.axes, index, reduction
+        key = level, plan.axes, index, reduction, sample and sample.strides
         return self.statistics.get(key, lambda: reduction.run(parts()))
 
     def _recall(self, view: View) -> Block | None:
@@ -102,17 +111,20 @@ class Enhancement:
         """Return the mapping of a group of the fitted level."""
 
         def fit() -> GroupMapping:
-            return self.plan.fit(self._run_on(self.plan, index), self.value_range(index))
+            run = self._run_on(self.plan, index, self.plan.sample)
+            return self.plan.fit(run, self.value_range(index))
 
         return self._mappings.get(index, fit)
 
     def value_range(self, index: Shape) -> Span:
         """Return the range of a group of the fitted level."""
         plan = self.plan
-        return plan.find_range(self._run_on(plan.range_plan, plan.range_index(index)))
+        run = self._run_on(plan.range_plan, plan.range_index(index), plan.range_sample)
+        return plan.find_range(run)
 
-    def _run_on(self, plan: Plan, index: Shape) -> Run:
-        return lambda step: self.pyramid.reduce(step, plan, self.fitted_level, index)
+    def _run_on(self, plan: Plan, index: Shape, sample: Sample | None) -> Run:
+        level = self.fitted_level
+        return lambda step: self.pyramid.reduce(step, plan, level, index, sample)
 
     def mapping_at(self, view: View) -> GroupMapping:
         """Return the mapping of the group in the middle of a view."""
