@@ -21,8 +21,8 @@ PACKAGE = Path(he.__file__).parent
 TARGET = "target reference center width blend"
 #: Each method's class, whose name in lower case is the method's, and its parameters.
 METHODS = {
-    "CLAHE": "clip_limit tiles bins distribution width",
-    "NACLAHE": "clip_limit tiles bins distribution width gate",
+    "CLAHE": "clip_limit tiles bins distribution width tile_size",
+    "NACLAHE": "clip_limit tiles bins distribution width tile_size gate",
     "CEBR": "min_region block borders",
     "GLE": "window",
     "MSRCR": "saturate sigmas",

@@ -1,6 +1,7 @@
 """Contrast-limited adaptive histogram equalization, in one to four dimensions."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,9 +26,14 @@ class TileHistograms(Statistic):
 
     tiles: int | tuple[int, ...]
     bins: int
+    #: If given, it decides the number of tiles.
+    tile_size: int | tuple[int, ...] | None = None
 
     def grid(self, shape: Shape) -> Shape:
-        asked = (self.tiles,) * len(shape) if isinstance(self.tiles, int) else self.tiles
+        asked = _per_axis(self.tile_size or self.tiles, shape)
+        if self.tile_size:  # the nearest whole number, as tiles are never padded
+            pairs = zip(shape, asked, strict=True)
+            asked = tuple((2 * length + size) // (2 * size) for length, size in pairs)
         return tuple(
             max(min(tiles, length // LEAST_TILE_SIDE), 1)
             for tiles, length in zip(asked, shape, strict=True)
@@ -38,6 +44,10 @@ class TileHistograms(Statistic):
 
     def add(self, counts: Array, block: Block, top: int) -> None:
         count_tiles(counts, block, top)
+
+
+def _per_axis(given: int | tuple[int, ...], shape: Shape) -> Shape:
+    return (given,) * len(shape) if isinstance(given, int) else given
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +98,7 @@ class CLAHE(Method):
         limits=(1, 256),
         sweep=(1, 2, 4, 8, 16, 32),
         several=True,
+        when=lambda values: values.tile_size is None,
     ).field()
     bins: int = Number(
         256,
@@ -115,13 +126,22 @@ class CLAHE(Method):
         rare=True,
         when=lambda values: values.distribution != "uniform",
     ).field()
+    tile_size: int | tuple[int, ...] | None = Number(
+        None,
+        "Tile size",
+        "A tile's side in pixels, in place of a number of tiles. At least 8 are taken.",
+        limits=(1, 1_000_000),
+        sweep=(16, 32, 64, 128, 256, 512, 1024),
+        log=True,
+        several=True,
+    ).field()
 
     def statistic(self) -> Statistic:
         return self.histograms()
 
     def histograms(self) -> TileHistograms:
         """Return the tiles and their bins."""
-        return TileHistograms(self.tiles, self.bins)
+        return TileHistograms(self.tiles, self.bins, self.tile_size)
 
     def grid(self, shape: Shape) -> Shape:
         return self.histograms().grid(shape)
@@ -132,16 +152,29 @@ class CLAHE(Method):
                 f"{self.name} works across at most 4 axes, not {axes}. Choose a smaller "
                 "scope, such as each volume."
             )
-        if isinstance(self.tiles, tuple) and len(self.tiles) != len(shape):
+        name, unit = ("tile_size", "sizes") if self.tile_size else ("tiles", "counts")
+        if (listed := len(_per_axis(getattr(self, name), shape))) != len(shape):
             raise HistEqError(
-                f"tiles lists {len(self.tiles)} counts for {len(shape)} axes. Give one "
+                f"{name} lists {listed} {unit} for {len(shape)} axes. Give one "
                 "number, or one for each axis that shares statistics."
             )
-        if (tiles := math.prod(self.grid(shape))) * self.bins > (MOST_TILE_BINS):
+        if (tiles := math.prod(self.grid(shape))) * self.bins > MOST_TILE_BINS:
+            way_out = (
+                f"a tile_size of {self._least_tile_size(shape)} or more, or fewer bins"
+                if self.tile_size
+                else "fewer tiles or bins"
+            )
             raise HistEqError(
                 f"{tiles:,} tiles of {self.bins} bins pass the limit of "
-                f"{MOST_TILE_BINS:,} bins in all. Use fewer tiles or bins."
+                f"{MOST_TILE_BINS:,} bins in all. Use {way_out}."
             )
+
+    def _least_tile_size(self, shape: Shape) -> int:
+        def fits(size: int) -> bool:
+            grid = TileHistograms(1, self.bins, size).grid(shape)
+            return math.prod(grid) * self.bins <= MOST_TILE_BINS
+
+        return 1 + bisect_left(range(1, max(shape)), True, key=fits)
 
     def fit(self, gathered: Array, context: FitContext) -> Fit:
         curves = self._curves(gathered, context.top)

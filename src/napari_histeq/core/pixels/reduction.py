@@ -1,9 +1,9 @@
 """A reduction is one pass over a group, whose result does not depend on how it is cut."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import partial, reduce
-from itertools import chain
 from typing import Generic, TypeVar
 
 from .block import STRIP, Block
@@ -35,13 +35,18 @@ class Reduction(ABC, Generic[T]):
 
     def run(self, blocks: Iterable[Block]) -> T:
         """Total the blocks, one at a time, each on all threads."""
+        totals: deque[T] = deque()  # one for each thread, carried from block to block
 
         def work(block: Block, cores: Iterator[Region]) -> T:
+            try:
+                total = totals.pop()
+            except IndexError:
+                total = self.initial()
             strips = (block.strip(core, self.halo).usable() for core in cores)
-            return reduce(self.add, strips, self.initial())
+            return reduce(self.add, strips, total)
 
-        def totals(block: Block) -> list[T]:
+        for block in blocks:
             limit = STRIP if self.halo else block.long_strip  # neighbours are heavy work
-            return share(partial(work, block), cut(block.core, limit))
-
-        return reduce(self.merge, chain.from_iterable(map(totals, blocks)))
+            totals.extend(share(partial(work, block), cut(block.core, limit)))
+            del block  # before the next one is read
+        return reduce(self.merge, totals)
