@@ -14,8 +14,9 @@ from .fitting.settings import AxesLike
 from .methods.base import Method
 from .methods.clahe import CLAHE
 from .pixels.jit import Array
+from .pixels.labelled import labelled_like
 from .pixels.ranges import RangeLike
-from .pixels.source import ImageLike, Source, as_array
+from .pixels.source import ImageLike, Sliceable, Source, as_array
 from .recipe import Recipe
 from .running.in_memory import render
 from .running.on_demand import Enhancement, Pyramid
@@ -48,7 +49,8 @@ def enhance(
         The axes whose pixels share statistics: ``(-2, -1)`` is plane by plane. The
         default is all of them. The colour axis is not counted.
     mask : array_like of bool, optional
-        Only pixels inside count, and only they change. NaN and inf are outside.
+        Only pixels inside count, and only they change. NaN and inf are outside. An
+        xarray mask is matched to an xarray image by the names of its dimensions.
     value_range : (lo, hi), "auto", "data", "robust" or "dtype", optional
         The interval that is enhanced and that the result fills; values outside
         saturate. "auto" is the data's range without hot and dead pixels. The default
@@ -74,7 +76,7 @@ def enhance(
     -------
     array
         Of the same shape. A chunked image (dask, zarr) gives a lazy dask array, and a
-        multiscale one a list of them.
+        multiscale one a list of them. An xarray DataArray gives one with its labels.
 
     Raises
     ------
@@ -154,7 +156,10 @@ class Fitted:
         The tiles of clahe stretch over the new shape. The result of a spatial method
         (exact, cebr, gle, msrcr) belongs to one image and its mask, and no other.
         """
-        image, plan = as_array(image, "image"), self._plan
+        return labelled_like(image, self._apply(as_array(image, "image")))
+
+    def _apply(self, image: Sliceable) -> Any:
+        plan = self._plan
         if self._rgb and image.shape[-1] not in (3, 4):
             raise HistEqError(
                 f"The mapping was fitted on RGB, and this image is {image.shape}. Put "

@@ -11,6 +11,7 @@ from .errors import HistEqError
 from .fitting.plan import Plan
 from .fitting.settings import Settings
 from .pixels import pyramid
+from .pixels.labelled import labelled_like, matched
 from .pixels.source import ImageLike, Sliceable, as_array, load
 from .running.channels import Stacked, take
 from .running.in_memory import render
@@ -43,11 +44,11 @@ class Recipe(Settings):
         plan, fitted = Plan.of_pyramid(self, levels)
         multiscale = pyramid.is_pyramid(image)
         if not multiscale and levels[0].chunks is None:
-            return render(plan, levels[0].read())
+            return labelled_like(image, render(plan, levels[0].read()))
         from .running.lazy import enhance_lazily
 
         results = enhance_lazily(plan, levels, fitted)
-        return results if multiscale else results[0]
+        return _like(image, results)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the plain form that files and ``layer.metadata["histeq"]`` hold."""
@@ -131,11 +132,8 @@ class CompositeRecipe(Recipe):
             recipe.apply(data, mask=inside) if recipe else data
             for recipe, data, inside in self._split(image, mask)
         ]
-        if pyramid.is_pyramid(image):
-            return [
-                _stack(level, self.channel_axis) for level in zip(*results, strict=True)
-            ]
-        return _stack(results, self.channel_axis)
+        levels = zip(*results, strict=True) if pyramid.is_pyramid(image) else [results]
+        return _like(image, [_stack(level, self.channel_axis) for level in levels])
 
     def on_demand(self, image: ImageLike, mask: ImageLike | None = None) -> Stacked:
         """Return the result at full resolution, to be read region by region."""
@@ -181,12 +179,20 @@ class CompositeRecipe(Recipe):
                 f"image is {tuple(shape)}. Move its channels to that axis, pass them as "
                 "a list, or tune a recipe on this image."
             )
+        mask = matched(mask, image[0] if multiscale else image)
         masks = [mask] * count
         if mask is not None and len((mask := as_array(mask, "mask")).shape) == len(shape):
             masks = [take(mask, axis, at % mask.shape[axis]) for at in range(count)]
         apart = [[take(level, axis, at) for level in levels] for at in range(count)]
         data = apart if multiscale else [finest for (finest,) in apart]
         return list(zip(self.recipes(np.dtype(levels[0].dtype)), data, masks, strict=True))
+
+
+def _like(image: Any, levels: list[Any]) -> Any:
+    """Return the results for an image's levels in the form that the image came in."""
+    if pyramid.is_pyramid(image):
+        return list(map(labelled_like, image, levels))
+    return labelled_like(image, levels[0])
 
 
 def _stack(arrays: Sequence[Any], axis: int) -> Sliceable:

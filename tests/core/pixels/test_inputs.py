@@ -201,8 +201,8 @@ def test_the_memory_layout_makes_no_difference(name, dtype, tmp_path):
 def test_an_xarray_is_its_data():
     xarray = pytest.importorskip("xarray")
     labelled, expected = xarray.DataArray(gray()), he.enhance(gray(), "clahe")
-    assert_same(he.enhance(labelled, "clahe"), expected)
-    assert_same(he.enhance(labelled.chunk(20), "clahe").compute(), expected)
+    assert_same(he.enhance(labelled, "clahe").data, expected)
+    assert_same(he.enhance(labelled.chunk(20), "clahe").data.compute(), expected)
 
 
 def test_nested_lists_and_lists_of_planes_are_arrays():

@@ -4,11 +4,19 @@ Kernels are serial and release the GIL; `threads.spread` runs them side by side.
 ``parallel=True`` is ruled out: under numba's default threading layer, two threads
 that enter such a kernel abort the process. So is ``fastmath``, under which a pixel's
 value would depend on where its chunk begins.
+
+Compiling takes seconds. A kernel on the way to the viewer's first picture therefore has
+a twin: a NumPy function with the same results, which stands in meanwhile.
 """
 
 import functools
+import os
+import sys
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -17,8 +25,19 @@ import numpy.typing as npt
 Array = npt.NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
-_lock = threading.Lock()
-_unregistered: list[Callable[..., Any]] = []
+#: Compiling holds the GIL, so it waits until no twin has been needed for this long...
+_QUIET_SECONDS = 0.5
+#: ...or, under a slider that never rests, for this long at most.
+_LONGEST_WAIT_SECONDS = 3.0
+
+_lock = threading.RLock()
+_unregistered: list[Callable[[], object]] = []
+_hurried: ContextVar[bool] = ContextVar("hurried", default=False)
+
+
+def on_load(register: Callable[[], object]) -> None:
+    """Have something made known to numba before the next kernel is compiled."""
+    _unregistered.append(register)
 
 
 def helper(function: F) -> F:
@@ -27,36 +46,170 @@ def helper(function: F) -> F:
     Numba's cache watches only a kernel's own file. After editing a helper that another
     file uses, touch that file too.
     """
-    _unregistered.append(function)
+
+    def register() -> None:
+        from numba.extending import register_jitable
+
+        register_jitable(error_model="numpy")(function)
+
+    on_load(register)
     return function
 
 
 def kernel(function: F) -> F:
     """Compile a function, or load it from numba's cache, on its first call."""
-    compiled: Callable[..., Any] | None = None
-
-    @functools.wraps(function)
-    def call(*args: Any) -> Any:
-        nonlocal compiled
-        if compiled is None:
-            with _lock:
-                compiled = compiled or _compile(function)
-        return compiled(*args)
-
-    return cast("F", call)
+    return cast("F", Kernel(function))
 
 
-def _compile(function: Callable[..., Any]) -> Any:
-    import numba
-    from numba.extending import register_jitable
+def kernel_with(twin: Callable[..., Any]) -> Callable[[F], F]:
+    """Make a kernel that `twin` stands in for, inside `without_waiting`."""
 
-    while _unregistered:
-        register_jitable(error_model="numpy")(_unregistered.pop())
-    jit = functools.partial(numba.njit, nogil=True, error_model="numpy")
+    def declare(function: F) -> F:
+        return cast("F", Kernel(function, twin))
+
+    return declare
+
+
+@contextmanager
+def without_waiting() -> Iterator[None]:
+    """Let twins do the work of kernels that are not ready, and get those ready."""
+    token = _hurried.set(True)
     try:
-        return jit(cache=True)(function)
-    except RuntimeError:  # neither the package nor the user's cache can be written
-        return jit()(function)
+        yield
+    finally:
+        _hurried.reset(token)
+
+
+class Kernel:
+    """A function that numba compiles for each kind of arguments that it meets."""
+
+    def __init__(
+        self, function: Callable[..., Any], twin: Callable[..., Any] | None = None
+    ) -> None:
+        functools.update_wrapper(self, function)
+        self.function, self.twin = function, twin
+        self._compiled: Any = None
+        #: The kinds of arguments that are known to be compiled, if there is a twin.
+        self._ready: set[Hashable] = set()
+
+    def __call__(self, *args: Any) -> Any:
+        if self.twin and _hurried.get() and (kind := _kind(args)) not in self._ready:
+            try:
+                return self.twin(*args)
+            finally:
+                _background.request(self, kind, args)
+        return (self._compiled or self._load())(*args)
+
+    def prepare(self, kind: Hashable, args: tuple[Any, ...]) -> None:
+        """Compile for arguments like these, without running."""
+        try:
+            compiled = self._load()
+            compiled.compile(tuple(map(compiled.typeof_pyval, args)))
+        finally:  # if it failed, the next call meets the error and reports it
+            self._ready.add(kind)
+
+    def _load(self) -> Any:
+        with _lock:
+            import numba
+
+            while _unregistered:
+                _unregistered.pop()()
+            if self._compiled is None:
+                jit = functools.partial(numba.njit, nogil=True, error_model="numpy")
+                try:
+                    self._compiled = jit(cache=True)(self.function)
+                except RuntimeError:  # neither the package nor the user's cache is writable
+                    self._compiled = jit()(self.function)
+            return self._compiled
+
+
+def _kind(value: Any) -> Hashable:
+    """Return what numba tells arguments apart by, without importing it."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.writeable, flags.c_contiguous, flags.aligned
+    return tuple(map(_kind, value)) if isinstance(value, tuple) else type(value).__name__
+
+
+def _specimen(value: Any) -> Any:
+    """Return an argument of the same kind that keeps no pixels alive."""
+    if isinstance(value, tuple):
+        return tuple(map(_specimen, value))
+    if not isinstance(value, np.ndarray):
+        return value
+    small = np.empty((4,) * value.ndim, value.dtype)
+    small = small if value.flags.c_contiguous else small[..., ::2]
+    small.flags.writeable = value.flags.writeable
+    return small
+
+
+class _Background:
+    """Compiles kernels on a thread that ends with the work."""
+
+    def __init__(self) -> None:
+        self._guard = threading.Lock()
+        self._wanted: dict[tuple[Kernel, Hashable], tuple[Any, ...]] = {}
+        self._last_request = 0.0
+        self.thread: threading.Thread | None = None
+
+    def request(self, wanted: Kernel, kind: Hashable, args: tuple[Any, ...]) -> None:
+        with self._guard, suppress(RuntimeError):  # no thread starts once Python exits
+            self._wanted[wanted, kind] = _specimen(args)
+            self._last_request = time.monotonic()
+            if self.thread is None:
+                thread = threading.Thread(target=self._serve, name="histeq-compile")
+                thread.start()
+                self.thread = thread
+
+    def _serve(self) -> None:
+        latest = time.monotonic() + _LONGEST_WAIT_SECONDS
+        while True:
+            alive = threading.main_thread().is_alive()
+            with self._guard:
+                if not (self._wanted and alive):
+                    self.thread = None
+                    return
+                (wanted, kind), args = next(iter(self._wanted.items()))
+            if time.monotonic() < min(self._last_request + _QUIET_SECONDS, latest):
+                time.sleep(0.05)
+                continue
+            with suppress(Exception):
+                wanted.prepare(kind, args)
+            with self._guard:
+                del self._wanted[wanted, kind]
+
+
+_background = _Background()
+_held_over_fork: list[Any] = []
+
+
+def _before_fork() -> None:
+    """Wait for any compilation, whose locks no thread of the child could release."""
+    _lock.acquire()
+    _held_over_fork.append(_lock)
+    module = sys.modules.get("numba.core.compiler_lock")
+    if compiling := getattr(module, "global_compiler_lock", None):
+        compiling.acquire()
+        _held_over_fork.append(compiling)
+
+
+def _after_fork() -> None:
+    held = _held_over_fork[::-1]
+    _held_over_fork.clear()
+    for lock in held:
+        lock.release()
+
+
+def _in_child() -> None:
+    global _background
+    _after_fork()
+    _background = _Background()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_before_fork, after_in_parent=_after_fork, after_in_child=_in_child
+    )
 
 
 def frozen(array: Array, *shape: int) -> Array:
@@ -66,5 +219,5 @@ def frozen(array: Array, *shape: int) -> Array:
     are brought to one.
     """
     view = np.ascontiguousarray(array).reshape(shape or -1)
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..errors import HistEqError
 from .block import Block
 from .jit import Array
+from .labelled import matched, unlabelled
 from .regions import Chunks, Region, Shape, corner, cut, extent, grow, relative, whole
 from .threads import spread, steps
 
@@ -65,7 +66,7 @@ class Source:
                 "Move the colour axis to the end, or pass rgb=False."
             )
         if mask is not None:
-            mask = _checked_mask(as_array(mask, "mask"), shape, bool(rgb))
+            mask = _checked_mask(as_array(matched(mask, image), "mask"), shape, bool(rgb))
         return cls(data, bool(rgb), mask, background)
 
     @property
@@ -156,8 +157,8 @@ def is_pyramid(image: Any) -> bool:
 
 def as_array(image: Any, role: str) -> Any:
     """Return a NumPy array, or a lazy array that can be sliced like one."""
-    if hasattr(image, "dims") and hasattr(image, "data"):  # xarray
-        image = image.data
+    if hasattr(image, "dims") and "data" in dir(image):  # hasattr would load a lazy one
+        image = unlabelled(image)
     if is_pyramid(image):
         raise HistEqError(
             f"The {role} is multiscale. Pick a level, such as data[0] for the finest."

@@ -19,7 +19,22 @@ def _cores() -> int:
 
 #: The kernels are bound by memory, so more threads than this only add buffers.
 THREADS = min(_cores(), 8)
-_pool = ThreadPoolExecutor(max(THREADS - 1, 1), thread_name_prefix="histeq-pool")
+_pool: ThreadPoolExecutor
+
+
+def after_fork(reset: Callable[[], None]) -> None:
+    """Call `reset` in each forked child, which inherits no thread but the forking one."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=reset)
+
+
+def _start_pool() -> None:
+    global _pool
+    _pool = ThreadPoolExecutor(max(THREADS - 1, 1), thread_name_prefix="histeq-pool")
+
+
+_start_pool()
+after_fork(_start_pool)
 
 
 class Cancelled(BaseException):
@@ -85,18 +100,24 @@ def share(work: Callable[[Iterator[T]], R], items: Sequence[T]) -> list[R]:
             checkpoint()
             yield item
 
-    helpers = []
-    with suppress(RuntimeError):  # the pool takes no work once Python is exiting
-        for _ in range(min(THREADS, len(items)) - 1):
-            helpers.append(_pool.submit(copy_context().run, work, draw()))
+    if min(THREADS, len(items)) < 2:
+        return [work(draw())]
+    # A withdrawn helper stays in the pool's queue until a thread is free. It reaches
+    # the work, and so the arrays, only through this list.
+    offer, helpers = [lambda: work(draw())], []
     try:
+        with suppress(RuntimeError):  # the pool takes no work once Python is exiting
+            for _ in range(min(THREADS, len(items)) - 1):
+                helpers.append(_pool.submit(copy_context().run, lambda: offer[0]()))
         result = work(draw())
+        return [result, *(helper.result() for helper in helpers if not helper.cancel())]
     except BaseException:
         for _item in supply:  # leave the helpers nothing more to do
             pass
         wait([helper for helper in helpers if not helper.cancel()])
         raise
-    return [result, *(helper.result() for helper in helpers if not helper.cancel())]
+    finally:
+        offer.clear()
 
 
 def spread(function: Callable[[T], R], items: Sequence[T]) -> list[R]:

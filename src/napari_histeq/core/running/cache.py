@@ -5,10 +5,11 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import is_dataclass
 from typing import Any, TypeVar
+from weakref import WeakSet
 
 import numpy as np
 
-from ..pixels.threads import checkpoint
+from ..pixels.threads import after_fork, checkpoint
 
 T = TypeVar("T")
 
@@ -19,9 +20,13 @@ class Cache:
     def __init__(self, budget: int, most_entries: int = 512) -> None:
         self._budget, self._most_entries = budget, most_entries
         self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self.nbytes = 0
+        self._start_afresh()
+        _caches.add(self)
+
+    def _start_afresh(self) -> None:
         self._making: set[Hashable] = set()
         self._changed = threading.Condition()
-        self.nbytes = 0
 
     def get(self, key: Hashable, make: Callable[[], T]) -> T:
         """Return the entry, made here or by the thread that is already at it."""
@@ -52,6 +57,17 @@ class Cache:
                 self.nbytes > self._budget or len(self._entries) > self._most_entries
             ):
                 self.nbytes -= self._entries.popitem(last=False)[1][1]
+
+
+_caches: WeakSet[Cache] = WeakSet()
+
+
+def _forget_other_threads() -> None:
+    for cache in _caches:
+        cache._start_afresh()
+
+
+after_fork(_forget_other_threads)
 
 
 def _nbytes(value: Any) -> int:
