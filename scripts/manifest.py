@@ -6,6 +6,7 @@ import yaml
 
 import napari_histeq
 from napari_histeq.core.methods import families
+from napari_histeq.files.names import ADAPTERS
 
 PATH = Path(napari_histeq.__file__).with_name("napari.yaml")
 DOCKS = {
@@ -15,6 +16,8 @@ DOCKS = {
     "metrics": ("Metrics", "MetricsDock"),
     "batch": ("Batch", "BatchDock"),
 }
+#: TIFF and everyday pictures are left to napari, which would otherwise ask at every drop.
+READ = ("dicom", "nifti", "nrrd", "mrc", "nd2", "czi", "lif")
 SAMPLES = {"stack": "Nuclei (16-bit stack)", "gray": "Moon (gray)", "rgb": "Rocket (RGB)"}
 
 
@@ -23,9 +26,9 @@ def manifest() -> str:
     menus: dict[str, list[dict[str, str]]] = {"napari/layers/filter": [], "histeq": []}
 
     def command(key: str, title: str, python_name: str) -> dict[str, str]:
-        own = f"napari-histeq.{key}"
-        commands.append({"id": own, "title": title, "python_name": python_name})
-        return {"command": own}
+        name = f"napari-histeq.{key}"
+        commands.append({"id": name, "title": title, "python_name": python_name})
+        return {"command": name}
 
     def submenu(parent: str, key: str, label: str, group: str) -> None:
         submenus.append({"id": key, "label": label})
@@ -48,6 +51,11 @@ def manifest() -> str:
     for key, title in SAMPLES.items():
         entry = command(f"sample_{key}", title, f"napari_histeq.samples:{key}")
         samples.append(entry | {"key": key, "display_name": title})
+    endings = [*(end for name in READ for end in ADAPTERS[name]), ".companion.ome"]
+    reader = command("reader", "Open an image", "napari_histeq.reader:get_reader") | {
+        "filename_patterns": [f"*{ending}" for ending in endings],
+        "accepts_directories": True,
+    }
     content = {
         "name": "napari-histeq",
         # napari titles a dock by the one name from a menu, and by the other from code.
@@ -56,6 +64,7 @@ def manifest() -> str:
         "categories": ["Image Processing", "Visualization"],
         "contributions": {
             "commands": commands,
+            "readers": [reader],
             "widgets": widgets,
             "sample_data": samples,
             "submenus": submenus,

@@ -2,19 +2,16 @@
 
 import time
 
-import nibabel
 import numpy as np
-import pydicom
 from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication
 from scipy.ndimage import gaussian_filter
 
 import napari_histeq as he
-from napari_histeq.files import formats
 from napari_histeq.widgets.parts.background import Background
 from napari_histeq.widgets.parts.pause import Pause
-from napari_histeq.widgets.viewer.opening import add_picture
+from napari_histeq.widgets.viewer.opening import open_file
 
 #: Only a guard against a hang: a first call may have many kernels to compile.
 PATIENCE_SECONDS = 300
@@ -108,10 +105,5 @@ def drag(widget, start, end, steps=6):
 
 
 def add_file(viewer, path):
-    """Add a file of the test data, DICOM and NIfTI as a reader plugin would."""
-    if path.suffix == ".dcm":
-        return viewer.add_image(pydicom.dcmread(path).pixel_array, name=path.stem)
-    if path.name.endswith(".nii.gz"):
-        return viewer.add_image(nibabel.load(path).get_fdata(dtype="f4").T, name=path.stem)
-    with formats.opened(path) as picture:
-        return add_picture(viewer, picture, path)
+    """Open a file as the launcher does, and return its first layer."""
+    return open_file(viewer, path)[0]

@@ -66,7 +66,7 @@ SIGNATURES = {
 }
 SHARED_FLAGS = (
     "-m --method --axes --value-range --mask --background --everywhere --color --rgb "
-    "--no-rgb --overwrite"
+    "--no-rgb --overwrite --series --stack"
 )
 FLAGS = {
     "": "--version",

@@ -54,7 +54,7 @@ def test_command_ids_are_kept_and_lead_to_code():
     docks = ["workbench", "histograms", "metrics", "compare", "batch"]
     samples = ["sample_gray", "sample_rgb", "sample_stack"]
     assert {command.id for command in plugin.contributions.commands} == {
-        f"napari-histeq.{key}" for key in (*he.METHODS, *docks, *samples)
+        f"napari-histeq.{key}" for key in (*he.METHODS, *docks, *samples, "reader")
     }
 
 

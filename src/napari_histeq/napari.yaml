@@ -105,6 +105,33 @@ contributions:
   - id: napari-histeq.sample_rgb
     title: Rocket (RGB)
     python_name: napari_histeq.samples:rgb
+  - id: napari-histeq.reader
+    title: Open an image
+    python_name: napari_histeq.reader:get_reader
+  readers:
+  - command: napari-histeq.reader
+    filename_patterns:
+    - '*.dcm'
+    - '*.dicom'
+    - '*.ima'
+    - '*.nii.gz'
+    - '*.nii'
+    - '*.nrrd'
+    - '*.nhdr'
+    - '*.mrc'
+    - '*.map'
+    - '*.mrcs'
+    - '*.rec'
+    - '*.st'
+    - '*.ali'
+    - '*.ccp4'
+    - '*.mrc.gz'
+    - '*.map.gz'
+    - '*.nd2'
+    - '*.czi'
+    - '*.lif'
+    - '*.companion.ome'
+    accepts_directories: true
   widgets:
   - command: napari-histeq.workbench
     display_name: Workbench

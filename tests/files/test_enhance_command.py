@@ -10,9 +10,11 @@ import zarr
 from numpy.testing import assert_array_equal
 
 import napari_histeq as he
+from napari_histeq.cli import terminal
 from napari_histeq.core.methods.base import parameters
 from napari_histeq.core.pixels.threads import Watch
-from napari_histeq.files import formats, terminal
+from napari_histeq.files.names import FORMATS
+from napari_histeq.files.reading import open_image
 
 
 @pytest.fixture
@@ -134,16 +136,16 @@ def test_outputs_keep_their_inputs_names(run, dim):
     }
     for output in outputs:
         own = iio.imread(folder / "photo.JPG") if output.stem == "photo" else image
-        with formats.opened(output) as picture:
-            assert_array_equal(picture.levels[0], he.enhance(own, "he"))
+        picture = open_image(output)
+        assert_array_equal(picture.levels[0], he.enhance(own, "he"))
 
 
-@pytest.mark.parametrize("kind", formats.FORMATS)
+@pytest.mark.parametrize("kind", FORMATS)
 def test_the_format_can_be_chosen(run, dim, kind):
     tifffile.imwrite("a.ome.tif", dim(12, 13))
     assert run(f"enhance a.ome.tif -o out -m he --format {kind}").status == 0
-    with formats.opened(Path("out", "a" + formats.FORMATS[kind][0])) as picture:
-        assert_array_equal(picture.levels[0], he.enhance(dim(12, 13), "he"))
+    picture = open_image(Path("out", "a" + FORMATS[kind][0]))
+    assert_array_equal(np.squeeze(picture.levels[0]), he.enhance(dim(12, 13), "he"))
 
 
 def test_wildcards_are_expanded_and_no_file_is_done_twice(run, stack):

@@ -18,8 +18,11 @@ from napari_histeq.core.pixels import pyramid, source
 from napari_histeq.core.pixels.threads import Cancelled, Watch
 from napari_histeq.core.running import result_array
 from napari_histeq.core.running.on_demand import Enhancement, Pyramid
-from napari_histeq.files import formats, omezarr, picture, tiff
-from napari_histeq.files.picture import Picture, Step
+from napari_histeq.files import arrays, writing
+from napari_histeq.files.description import ImageDescription
+from napari_histeq.files.formats import omezarr_writer, tiff_writer
+from napari_histeq.files.reading import open_image
+from napari_histeq.files.units import UNITS, Step
 
 RECIPE = he.Recipe("he", axes=(-2, -1))
 STACKS = ["a.tif", "a.ome.tif", "a.ome.zarr"]
@@ -37,21 +40,25 @@ def export(image, name, axes="YX", steps=STEPS, recipe=RECIPE):
     rgb = levels[0].ndim > len(axes)
     known = {at: steps[a] for at, a in enumerate(axes) if a in steps}
     enhancement = Enhancement(Pyramid(pyramid.sources(image, rgb, None, None)), recipe)
-    formats.export(enhancement, Picture(levels, axes, rgb, known), Path(name))
+    pixels, description = (
+        writing.full_resolution(enhancement),
+        ImageDescription(axes, rgb, known),
+    )
+    writing.export(pixels, description, recipe.to_dict(), Path(name))
 
 
 def reopened(name):
-    with formats.opened(Path(name)) as own:
-        steps = {own.axes[at]: step for at, step in own.steps.items()}
-        return np.array(own.levels[0][...]), own.axes, steps
+    own = open_image(Path(name))
+    steps = {own.description.axes[at]: step for at, step in own.description.steps.items()}
+    return np.array(own.levels[0][...]), own.description.axes, steps
 
 
 @pytest.fixture
 def small_pieces(monkeypatch):
-    for module in (picture, source, result_array, omezarr):
+    for module in (arrays, source, result_array, omezarr_writer):
         monkeypatch.setattr(module, "READ_LIMIT", 2048)
-    monkeypatch.setattr(omezarr, "_CHUNK", 16)
-    monkeypatch.setattr(tiff, "_TILE", 16)
+    monkeypatch.setattr(omezarr_writer, "_CHUNK", 16)
+    monkeypatch.setattr(tiff_writer, "_TILE", 16)
 
 
 @pytest.mark.parametrize("name", STACKS)
@@ -90,7 +97,7 @@ def test_a_partial_or_odd_calibration_is_neither_lost_nor_added_to(dim, name, st
 
 
 @pytest.mark.parametrize("name", STACKS)
-@pytest.mark.parametrize("unit", picture.UNITS)
+@pytest.mark.parametrize("unit", UNITS)
 def test_every_unit_survives(dim, name, unit):
     steps = dict.fromkeys("T" if Step(2, unit).temporal else "YX", Step(2.0, unit))
     export(dim(2, 9, 11), name, "TYX", steps)
@@ -171,7 +178,7 @@ def test_pillow_reads_the_planes_of_an_ome_tiff(dim):
 
 
 def test_the_ome_zarr_package_reads_every_level(dim, small_pieces, monkeypatch):
-    monkeypatch.setattr(omezarr, "_COARSEST_SIDE", 20)
+    monkeypatch.setattr(omezarr_writer, "_COARSEST_SIDE", 20)
     image = dim(2, 5, 45, 71)
     export(image, "a.ome.zarr", "TZYX")
     ValidatedImage.from_zarr(zarr.open_group("a.ome.zarr", mode="r"))
@@ -212,8 +219,8 @@ def test_the_recipe_lies_beside_the_output_and_nothing_else(dim, name):
 
 @pytest.mark.parametrize("colour", [(), (3,)])
 def test_a_huge_image_becomes_a_tiled_bigtiff(dim, small_pieces, monkeypatch, colour):
-    monkeypatch.setattr(tiff, "_MOST_CLASSIC_BYTES", 1000)
-    monkeypatch.setattr(tiff, "_MOST_PLANE_PIXELS", 1000)
+    monkeypatch.setattr(tiff_writer, "_MOST_CLASSIC_BYTES", 1000)
+    monkeypatch.setattr(tiff_writer, "_MOST_PLANE_PIXELS", 1000)
     image = dim(2, 37, 150, *colour)
     export(image, "a.tif", "ZYX")
     with tifffile.TiffFile("a.tif") as file:

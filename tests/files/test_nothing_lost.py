@@ -6,6 +6,7 @@ import unicodedata
 from pathlib import Path
 
 import imageio.v3 as iio
+import numpy as np
 import pytest
 import tifffile
 import zarr
@@ -13,7 +14,8 @@ from numpy.testing import assert_array_equal
 
 import napari_histeq as he
 from napari_histeq.core.atomic import replacing
-from napari_histeq.files import formats
+from napari_histeq.files.names import FORMATS
+from napari_histeq.files.reading import open_image
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs links, limits or signals")
 
@@ -113,9 +115,9 @@ def test_an_output_folder_that_cannot_be_made_is_refused(image, refused):
     refused("enhance in/a.tif -o in/b.tif -m he", "Cannot make the output folder")
 
 
-@pytest.mark.parametrize("kind", formats.FORMATS)
+@pytest.mark.parametrize("kind", FORMATS)
 def test_an_output_is_replaced_only_when_asked(image, run, snapshot, kind):
-    command, name = f"-o out --format {kind}", "a" + formats.FORMATS[kind][0]
+    command, name = f"-o out --format {kind}", "a" + FORMATS[kind][0]
     run(f"enhance in/a.tif {command} -m he")
     before = snapshot("out")
 
@@ -132,8 +134,8 @@ def test_an_output_is_replaced_only_when_asked(image, run, snapshot, kind):
     assert run(f"enhance in {command} -m bbhe --overwrite").status == 0
     assert len(names("out")) == 4
     assert he.Recipe.load(f"out/{name}.histeq.json").method == he.BBHE()
-    with formats.opened(Path("out", name)) as picture:
-        assert_array_equal(picture.levels[0], he.enhance(image, "bbhe"))
+    picture = open_image(Path("out", name))
+    assert_array_equal(np.squeeze(picture.levels[0]), he.enhance(image, "bbhe"))
 
 
 def test_bad_files_are_named_and_the_others_go_on(image, run, dim):
@@ -184,7 +186,7 @@ def test_a_name_too_long_for_its_recipe_fails_alone(image, run):
 
 
 @posix
-@pytest.mark.parametrize("kind", formats.FORMATS)
+@pytest.mark.parametrize("kind", FORMATS)
 def test_a_full_disk_leaves_no_partial_file(image, dim, run_apart, kind):
     tifffile.imwrite("in/a.tif", dim(1100, 1100))
     scene = """
@@ -193,7 +195,7 @@ def test_a_full_disk_leaves_no_partial_file(image, dim, run_apart, kind):
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
     """
     done = run_apart(scene, f"enhance in -o out -m he --format {kind}")
-    ending = formats.FORMATS[kind][0]
+    ending = FORMATS[kind][0]
     assert done.status == 1
     assert done.err.endswith(
         f"Could not write out/a{ending}: {os.strerror(errno.EFBIG)}.\n"
@@ -212,22 +214,22 @@ def test_an_interruption_keeps_what_is_finished(
     tifffile.imwrite("in/b.tif", dim(6, 12, 13))
     scene = f"""
         import contextlib, signal
-        from napari_histeq.files import picture
+        from napari_histeq.files import arrays
 
         signal.signal(signal.{name}, signal.SIG_DFL)  # the tests may run under nohup
-        picture.READ_LIMIT, pieces = 1, picture.Picture.pieces
+        arrays.READ_LIMIT, pieces = 1, arrays.pieces
 
-        def interrupted(self, unit):
-            for number, piece in enumerate(pieces(self, unit)):
+        def interrupted(data, unit):
+            for number, piece in enumerate(pieces(data, unit)):
                 if number == 3:
                     with contextlib.suppress(*[KeyboardInterrupt] * {swallowed}):
                         signal.raise_signal(signal.{name})
                 yield piece
 
-        picture.Picture.pieces = interrupted
+        arrays.pieces = interrupted
     """
     done = run_apart(scene, f"enhance in -o out -m he --format {kind}")
-    ending = formats.FORMATS[kind][0]
+    ending = FORMATS[kind][0]
     assert (done.status, len(done.err.splitlines())) == (130, 1), done.err
     assert names("out") == [f"a{ending}", f"a{ending}.histeq.json"]
 

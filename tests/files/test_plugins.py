@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 import napari_histeq as he
-from napari_histeq.files import formats
-from napari_histeq.files.picture import Step
+from napari_histeq.files.reading import open_image, readable
+from napari_histeq.files.units import Step
 
 
 @pytest.fixture
@@ -38,8 +38,7 @@ def install(monkeypatch):
 
 
 def opened():
-    with formats.opened(Path("a.scope")) as picture:
-        return picture
+    return open_image(Path("a.scope"))
 
 
 def test_a_plugins_image_is_enhanced_with_its_channels_apart(install, run, dim):
@@ -48,34 +47,41 @@ def test_a_plugins_image_is_enhanced_with_its_channels_apart(install, run, dim):
     install([(np.zeros((3, 2)), {}, "points"), (image, about, "image")])
     Path("a.scope").rename("Été.SCOPE")
     assert run("enhance . -o out -m he").status == 0
-    with formats.opened(Path("out/Été.ome.tif")) as picture:
-        assert picture.axes == "ZCYX"
-        assert picture.steps[0] == Step(2, "micrometer")
-        assert_array_equal(picture.levels[0], he.enhance(image, "he", axes=(0, 2, 3)))
+    picture = open_image(Path("out/Été.ome.tif"))
+    assert picture.description.axes == "ZCYX"
+    assert picture.description.steps[0] == Step(2, "micrometer")
+    assert_array_equal(picture.levels[0], he.enhance(image, "he", axes=(0, 2, 3)))
 
 
 @pytest.mark.parametrize("rest", [(), ({},), (None, "image")])
 @pytest.mark.parametrize("kind", [tuple, list])
 def test_every_form_of_layer_is_taken(install, dim, rest, kind):
     install([kind([dim(8, 9, 3), *rest])])
-    assert (opened().shape, opened().rgb) == ((8, 9), True)
+    assert (opened().shape, opened().description.rgb) == ((8, 9), True)
 
 
 def test_labels_levels_and_rgb_are_trusted(install, dim):
     about = {"axis_labels": ("time", "y", "x"), "rgb": False, "scale": np.array([5, 1, 1])}
     install([([dim(2, 8, 4), dim(2, 4, 2)], about)])
     picture = opened()
-    assert (picture.axes, picture.rgb, len(picture.levels)) == ("TYX", False, 2)
-    assert picture.steps == {0: Step(5)}
+    assert (picture.description.axes, picture.description.rgb, len(picture.levels)) == (
+        "TYX",
+        False,
+        2,
+    )
+    assert picture.description.steps == {0: Step(5)}
 
 
 def test_channels_that_come_last_are_kept_apart(install, run, dim):
     install([(dim(8, 9, 3), {"channel_axis": -1, "scale": [(2, 2)] * 3})])
     assert run("enhance a.scope -o out -m he --axes YX").status == 0
     expected = he.enhance(np.moveaxis(dim(8, 9, 3), -1, 0), "he", axes=(1, 2))
-    with formats.opened(Path("out/a.ome.tif")) as picture:
-        assert (picture.axes, picture.steps) == ("CYX", {1: Step(2), 2: Step(2)})
-        assert_array_equal(picture.levels[0], expected)
+    picture = open_image(Path("out/a.ome.tif"))
+    assert (picture.description.axes, picture.description.steps) == (
+        "CYX",
+        {1: Step(2), 2: Step(2)},
+    )
+    assert_array_equal(picture.levels[0], expected)
 
 
 def test_layers_of_one_shape_become_channels(install, run, dim):
@@ -83,13 +89,13 @@ def test_layers_of_one_shape_become_channels(install, run, dim):
     assert "2 layers are taken as channels" in run("enhance a.scope -o out -m he").out
     expected = he.enhance(dim(2, 8, 9), "he", axes=(1, 2))
     assert_array_equal(tifffile.imread("out/a.ome.tif"), expected)
-    assert opened().steps == {1: Step(2), 2: Step(2)}
+    assert opened().description.steps == {1: Step(2), 2: Step(2)}
 
 
 def test_of_unlike_layers_the_first_is_used_and_that_is_said(install, dim):
     install([(dim(8, 9),), (dim(5, 5),)])
     assert opened().shape == (8, 9)
-    assert "first of its 2 layers" in opened().note
+    assert "first of its 2 layers" in "; ".join(opened().description.notes)
 
 
 @pytest.mark.parametrize("first", [None, [(None,)], ValueError("wrong header")])
@@ -110,13 +116,13 @@ def test_a_failing_reader_is_named_with_its_cause(install, run):
 
 def test_a_catch_all_does_not_claim_a_folders_notes(install, dim):
     install([(dim(5, 5),)], pattern="*")
-    assert not formats.readable(Path("a.scope"))
+    assert not readable(Path("a.scope"))
 
 
 def test_installed_readers_work_without_qt_or_a_display(run_apart, dim):
     image = dim(8, 9, dtype="uint8")
     np.savetxt("a.scope", image)
-    Image.fromarray(image).save("b.pgm")  # which napari's own reader takes
+    Image.fromarray(image).save("b.pgm")  # which needs no plugin
     Path("c.py").write_text("open('ran', 'w')")
     site = Path("site")
     for name, text in {

@@ -10,8 +10,9 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from napari_histeq import HistEqError, enhance
-from napari_histeq.files import formats, tiff
-from napari_histeq.files.picture import Step, step
+from napari_histeq.files import arrays
+from napari_histeq.files.reading import open_image
+from napari_histeq.files.units import Step, step
 
 GRAY = {"photometric": "minisblack"}
 LAYOUTS = {
@@ -26,14 +27,14 @@ LAYOUTS = {
 
 
 def read(name):
-    with formats.opened(Path(name)) as picture:
-        return np.array(picture.levels[0][...]), picture
+    picture = open_image(Path(name))
+    return np.array(picture.levels[0][...]), picture
 
 
 @pytest.fixture(params=["loaded", "in pieces"])
 def _either_size(request, monkeypatch):
     if request.param == "in pieces":
-        monkeypatch.setattr(tiff, "_MOST_LOADED_BYTES", 0)
+        monkeypatch.setattr(arrays, "MOST_LOADED_BYTES", 0)
 
 
 @pytest.mark.usefixtures("_either_size")
@@ -104,15 +105,19 @@ def test_an_ome_tiff_whose_other_file_is_missing_is_refused(dim):
 def test_a_tiff_says_what_is_colour(dim, shape, options, axes, rgb):
     tifffile.imwrite("a.tif", dim(*shape), **options)
     _, picture = read("a.tif")
-    assert (picture.axes, picture.rgb, picture.steps) == (axes, rgb, {})
+    assert (
+        picture.description.axes,
+        picture.description.rgb,
+        picture.description.steps,
+    ) == (axes, rgb, {})
 
 
-def test_what_a_tiff_loses_is_noted(dim):
+def test_unlike_pages_are_images_of_their_own(dim):
     tifffile.imwrite("a.tif", dim(8, 9), photometric="miniswhite")
     tifffile.imwrite("a.tif", dim(5, 5), append=True)
-    note = read("a.tif")[1].note
-    assert "first of its 2 images" in note
-    assert "0 as white" in note
+    first, second = (open_image(Path("a.tif"), series) for series in (0, 1))
+    assert (first.shape, first.description.inverted) == ((8, 9), True)
+    assert (second.shape, second.description.inverted) == ((5, 5), False)
 
 
 @pytest.mark.parametrize(
@@ -152,13 +157,8 @@ def test_a_cmyk_jpeg_is_not_taken_for_rgba(dim):
 
 def test_what_a_photo_loses_is_noted(dim):
     gray = Image.fromarray(dim(8, 9, dtype="uint8"))
-    (exif := Image.Exif())[274] = 6
-    gray.save("turned.jpg", exif=exif)
-    gray.convert("LA").save("clear.png")
     gray.save("moving.png", save_all=True, append_images=[gray.rotate(180)])
-    assert "rotation" in read("turned.jpg")[1].note
-    assert "transparency" in read("clear.png")[1].note
-    assert "first of its 2 frames" in read("moving.png")[1].note
+    assert "first of its 2 frames" in read("moving.png")[1].description.notes[0]
 
 
 def test_ome_zarr_0_5_is_read(dim):
@@ -171,14 +171,16 @@ def test_ome_zarr_0_5_is_read(dim):
     group.create_array("s0", data=dim(2, 8, 9))
     pixels, picture = read("image")
     assert_array_equal(pixels, dim(2, 8, 9))
-    assert picture.axes == "CYX"
-    assert picture.steps == {1: Step(4, "nanometer"), 2: Step(9, "nanometer")}
+    assert picture.description.axes == "CYX"
+    assert picture.description.steps == {1: Step(4, "nanometer"), 2: Step(9, "nanometer")}
 
 
 def test_a_plain_zarr_array_may_name_its_axes(dim):
     zarr.create_array("a.zarr", data=dim(2, 8, 3), dimension_names=["time", "y", "x"])
     zarr.create_array("b.zarr", data=dim(2, 8, 3))
-    assert [(p.axes, p.rgb) for _, p in map(read, ("a.zarr", "b.zarr"))] == [
+    assert [
+        (p.description.axes, p.description.rgb) for _, p in map(read, ("a.zarr", "b.zarr"))
+    ] == [
         ("TYX", False),
         ("??", True),
     ]

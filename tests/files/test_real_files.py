@@ -12,7 +12,8 @@ from ome_zarr.io import parse_url
 from ome_zarr.reader import Reader
 
 import napari_histeq as he
-from napari_histeq.files import formats
+from napari_histeq.files.names import FORMATS
+from napari_histeq.files.reading import open_image
 
 #: Each file, with the axes that must share statistics.
 FILES = {
@@ -36,7 +37,8 @@ def pixels(path):
 
 
 def sizes(picture):
-    return {(axis, own.unit): own.size for axis, own in picture.named_steps().items()}
+    steps = picture.named_steps().items()
+    return {(axis, step.unit): step.size for axis, step in steps if axis in picture.axes}
 
 
 @pytest.mark.parametrize("kind", ["tiff", "ome-tiff", "ome-zarr"])
@@ -44,17 +46,18 @@ def sizes(picture):
 def test_a_file_comes_out_as_enhance_gives_it_with_its_calibration(data, run, name, kind):
     path = data / "real" / name
     done = run("enhance", path, f"-o . -m clahe --format {kind}")
-    assert (done.status, done.err) == (0, "")
-    output = Path(name.split(".")[0] + formats.FORMATS[kind][0])
+    assert (done.status, bool(done.err)) == (0, "hot_pixel" in name)
+    output = Path(name.split(".")[0] + FORMATS[kind][0])
     expected = he.enhance(pixels(path), "clahe", axes=FILES[name])
-    with formats.opened(path) as before, formats.opened(output) as after:
-        kept = {key: size for key, size in sizes(before).items() if key[0] in after.axes}
-        assert sizes(after) == pytest.approx(kept)
-        axes = before.axes + "C" * before.rgb
-        # A TIFF reader leaves out axes of length 1, and no others.
-        assert {a for a, n in zip(axes, expected.shape, strict=True) if n > 1} <= set(
-            after.axes + "C" * after.rgb
-        )
+    before = open_image(path).description
+    after = open_image(output).description
+    kept = {key: size for key, size in sizes(before).items() if key[0] in after.axes}
+    assert sizes(after) == pytest.approx(kept)
+    axes = before.axes + "C" * before.rgb
+    # A TIFF reader leaves out axes of length 1, and no others.
+    assert {a for a, n in zip(axes, expected.shape, strict=True) if n > 1} <= set(
+        after.axes + "C" * after.rgb
+    )
     if kind == "ome-zarr":
         node, *_ = Reader(parse_url(output))()
         stored = [axis["name"].upper() for axis in node.metadata["axes"]]

@@ -9,7 +9,8 @@ from qtpy.QtWidgets import QApplication
 
 import napari_histeq as he
 from napari_histeq import cli
-from napari_histeq.files import formats
+from napari_histeq.files.reading import open_image
+from napari_histeq.files.writing import sidecar
 
 STACK = textured((5, 40, 48), np.uint16, 3000)
 
@@ -104,13 +105,13 @@ def test_export_keeps_pixels_axes_and_calibration(viewer, tune, answer, tmp_path
     choose(widget, "Export")
     settle(viewer)
     layer = viewer.layers[-1]
-    with formats.opened(path) as picture:
-        assert_array_equal(picture.levels[0][:], whole(layer))
-        assert picture.axes == "ZYX"
-        assert [(own.size, own.unit) for own in picture.steps.values()] == [
-            (size, "micrometer") for size in about["scale"]
-        ]
-    assert he.Recipe.load(formats.sidecar(path)) == recipe_of(layer)
+    picture = open_image(path)
+    assert_array_equal(picture.levels[0][:], whole(layer))
+    assert picture.description.axes == "ZYX"
+    assert [(own.size, own.unit) for own in picture.description.steps.values()] == [
+        (size, "micrometer") for size in about["scale"]
+    ]
+    assert he.Recipe.load(sidecar(path)) == recipe_of(layer)
 
 
 def test_export_reads_the_calibration_from_the_file_and_spares_it(viewer, answer, tmp_path):

@@ -1,24 +1,21 @@
 """One recipe over many files, for the Batch dock and the command line alike."""
 
 import os
-import re
 import unicodedata
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
+from ..core import recipe_format
+from ..core.atomic import replacing
 from ..core.errors import HistEqError, explain
-from ..core.pixels import pyramid
-from ..core.pixels.ranges import find_range
-from ..core.pixels.source import Source
-from ..core.recipe import Recipe
-from ..core.running.on_demand import Enhancement, Pyramid
-from . import formats
-from .picture import Picture
+from . import arrays, names, reading, writing
+from .series import UNREADABLE, Series, refused
+from .treatment import Treatment
 
-#: An `axes` rule: every axis but those that a file names as channels or time.
-APART = "apart"
+Status = Literal["written", "skipped", "failed"]
 
 
 @dataclass(frozen=True)
@@ -26,45 +23,47 @@ class Outcome:
     """What became of one input."""
 
     path: Path
-    status: Literal["written", "skipped", "failed"]
+    status: Status
     detail: str
+    #: That outliers have wasted most of the range, if they have.
+    warning: str = ""
 
     def __str__(self) -> str:
         joint = " as" if self.status == "written" else "."
-        return f"{self.path}: {self.status}{joint} {self.detail}"
+        return names.printable(f"{self.path}: {self.status}{joint} {self.detail}")
 
 
 @dataclass(frozen=True)
-class Treatment:
-    """A recipe, and those of its options that are settled file by file."""
+class Input:
+    """An image to work on, and its number among the images of its file."""
 
-    recipe: Recipe
-    #: `APART`, or letters such as "ZYX"; None keeps the recipe's axes.
-    axes: str | None = None
-    #: Whether each file's own least and greatest value replace the recipe's range.
-    own_range: bool = False
-    #: Overrides what each file says.
-    rgb: bool | None = None
-    mask: Any = None
+    series: Series
+    number: int = 0
 
-    def settle(self, picture: Picture) -> tuple[Recipe, list[Source]]:
-        """Return the recipe for one picture, and the picture's levels."""
-        rgb = self.rgb
-        if rgb is None:  # the recipe overrules a guess, but not what a file says
-            rgb = picture.rgb and not (picture.guessed and self.recipe.rgb is False)
-        recipe = replace(
-            self.recipe, rgb=rgb, needs_mask=self.recipe.needs_mask or self.mask is not None
-        )
-        data = picture.levels if len(picture.levels) > 1 else picture.levels[0]
-        levels = pyramid.sources(data, rgb, self.mask, recipe.background)
-        if self.axes:
-            # Colour that is not to be treated as such is a channel axis.
-            letters = (picture.seen_as(rgb).axes + "C")[: len(levels[0].shape)]
-            recipe = replace(recipe, axes=_axes(self.axes, letters))
-        if self.own_range:
-            lo, hi = find_range("data", levels[0])
-            recipe = replace(recipe, value_range=(lo, hi) if lo < hi else "data")
-        return recipe, levels
+    @property
+    def stem(self) -> str:
+        """The name of its outputs, without an ending."""
+        stem = self.series.stem or names.stem(self.series.path)
+        return f"{stem}_s{self.number}" if self.number else stem
+
+    @property
+    def label(self) -> str:
+        """Its path, and its number if it is not the first of its file."""
+        return f"{self.series.path}{f' (series {self.number})' * bool(self.number)}"
+
+
+@dataclass(frozen=True)
+class Task:
+    """An output, and its input: one image, or the fields of a plate."""
+
+    inputs: Sequence[Input]
+    output: Path
+    as_plate: bool = False
+
+    @property
+    def path(self) -> Path:
+        """The file that stands for the input."""
+        return self.inputs[0].series.path
 
 
 @dataclass(frozen=True)
@@ -74,71 +73,120 @@ class Batch:
     inputs: Sequence[Path]
     folder: Path
     treatment: Treatment
-    #: A key of `formats.FORMATS`; None keeps each input's own where it can.
+    #: A key of `names.FORMATS`; None keeps each input's own where it can.
     format: str | None = None
     existing: Literal["refuse", "overwrite", "skip"] = "refuse"
     #: Other files that are read, such as a mask, and so must not be written.
     protected: Sequence[Path] = ()
+    #: The one series to take of each file, and whether to join single planes.
+    series: int | None = None
+    stack: bool = False
 
-    def prepare(self) -> tuple[list[tuple[Path, Path]], list[Outcome]]:
+    def prepare(self) -> tuple[list[Task], list[Outcome]]:
         """Pair inputs with outputs, refusing clashes; also list what is passed over."""
-        images, passed = expand(self.inputs)
-        pairs = [(path, self.folder / self._output_name(path)) for path in images]
-        taken: dict[str, Path] = {}
-        for path, output in pairs:
+        files, passed = find_files(self.inputs)
+        tasks: list[Task] = []
+        for listed in find_images(files, self.series, self.stack):
+            first = listed[0]
+            ending = names.output_ending(first.series.path, self.format)
+            zarr = names.format_of(Path(f"a{ending}")) == "ome-zarr"
+            if first.series.groups and zarr and self.series is None:
+                tasks.append(Task(listed, self.folder / (first.stem + ending), True))
+                continue
+            for found in listed:
+                ending = names.output_ending(found.series.path, self.format)
+                tasks.append(Task([found], self.folder / (found.stem + ending)))
+        taken: dict[str, Task] = {}
+        for task in tasks:
             # On Windows and macOS, names that look alike are the same name.
-            name = unicodedata.normalize("NFD", output.name).casefold()
-            if (rival := taken.setdefault(name, path)) != path:
+            name = unicodedata.normalize("NFD", task.output.name).casefold()
+            if (rival := taken.setdefault(name, task)) is not task:
                 raise HistEqError(
-                    f"{rival} and {path} would both be written as {output.name}. Rename "
-                    "one, or run them into different folders."
+                    f"{rival.inputs[0].label} and {task.inputs[0].label} would both be "
+                    f"written as {task.output.name}. Rename one, or run them into "
+                    "different folders."
                 )
-        outputs = [output for _, output in pairs]
-        sidecars = [formats.sidecar(own) for own in outputs if not self.in_the_way(own)]
-        formats.protect([*images, *self.protected], outputs + sidecars)
+        outputs = [task.output for task in tasks]
+        sidecars = [writing.sidecar(path) for path in outputs if not self.in_the_way(path)]
+        members = {file for task in tasks for file in task.inputs[0].series.files}
+        writing.protect([*members, *files, *self.protected], outputs + sidecars)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise HistEqError(f"Cannot make the output folder. {explain(error)}") from None
-        return pairs, passed
+        return tasks, passed
 
-    def run_one(self, path: Path, output: Path) -> Outcome:
-        """Enhance one file. A failure is an outcome, so that the others go on."""
-        if self.in_the_way(output):
-            status: Any = "skipped" if self.existing == "skip" else "failed"
-            return Outcome(path, status, f"{output} exists already.")
+    def run_one(self, task: Task) -> Outcome:
+        """Write one output. A failure is an outcome, so that the others go on."""
+        if self.in_the_way(task.output):
+            status: Status = "skipped" if self.existing == "skip" else "failed"
+            return Outcome(task.path, status, f"{task.output} exists already.")
         try:
-            with formats.opened(path) as picture:
-                recipe, levels = self.treatment.settle(picture)
-                # No statistic is needed twice, so none is kept.
-                enhancement = Enhancement(Pyramid(levels, budget=0), recipe)
-                formats.export(enhancement, picture.seen_as(levels[0].rgb), output)
+            notes, warning = self._plate(task) if task.as_plate else self._image(task)
         except Exception as error:
-            return Outcome(path, "failed", explain(error))
-        note = f" ({picture.note})" if picture.note else ""
-        return Outcome(path, "written", output.name + note)
+            number = task.inputs[0].number
+            which = f"Series {number}: " if number else ""
+            return Outcome(task.path, "failed", which + reason(error))
+        said = f" ({'; '.join(dict.fromkeys(notes))})" if notes else ""
+        return Outcome(task.path, "written", task.output.name + said, warning)
 
     def in_the_way(self, output: Path) -> bool:
         """Tell whether an output exists, and is not to be replaced."""
         return self.existing != "overwrite" and os.path.lexists(output)
 
-    def _output_name(self, path: Path) -> str:
-        stem, own = formats.split_name(path)
-        fallback = "png" if path.suffix.lower() in formats.PHOTO_ENDINGS else "ome-tiff"
-        kind = self.format or own or fallback
-        if path.name.lower().endswith(formats.FORMATS[kind]) and kind == own:
-            return path.name
-        return stem + formats.FORMATS[kind][0]
+    def _image(self, task: Task) -> tuple[list[str], str]:
+        writing.check_output(task.output)
+        treated = self.treatment.settle(task.inputs[0].series.open())
+        about, stored = treated.description, treated.recipe.to_dict()
+        pixels = treated.pixels()
+        with arrays.reading((OSError, RuntimeError)):
+            warning = treated.outliers()
+        return [*about.notes, *writing.export(pixels, about, stored, task.output)], warning
+
+    def _plate(self, task: Task) -> tuple[list[str], str]:
+        from .formats.omezarr_writer import write_group
+
+        writing.check_output(task.output)
+        notes = []
+        with replacing(writing.sidecar(task.output)) as beside:
+            beside.write_text(
+                recipe_format.to_json(self.treatment.recipe.to_dict()), "utf-8"
+            )
+            with replacing(task.output) as draft:
+                groups = task.inputs[0].series.groups
+                for field in task.inputs:
+                    key = field.series.key
+                    for above in reversed(Path(key).parents):
+                        write_group(draft / above, groups.get("/".join(above.parts), {}))
+                    treated = self.treatment.settle(field.series.open())
+                    about, stored = treated.description, treated.recipe.to_dict()
+                    lost = writing.write(
+                        treated.pixels(), about, stored, draft / key, "ome-zarr"
+                    )
+                    notes += [*about.notes, *lost]
+                if len({field.series.key for field in task.inputs}) == 1:
+                    beside.write_text(recipe_format.to_json(stored), "utf-8")
+        return notes, ""
 
 
-def expand(inputs: Sequence[Path]) -> tuple[list[Path], list[Outcome]]:
-    """List the images among files and folders, and the files that no reader takes."""
+def reason(error: Exception) -> str:
+    """Put a file's failure into a sentence, which speaks of files and not of layers."""
+    if isinstance(error, MemoryError):
+        return (
+            "Out of memory. Enhance each plane by itself (--axes YX), or choose a method "
+            "that does not load the whole image, such as clahe."
+        )
+    return explain(error)
+
+
+def find_files(inputs: Sequence[Path]) -> tuple[list[Path], list[Outcome]]:
+    """List the image files among files and folders, and those that no reader takes."""
     images: dict[Path, Path] = {}
     passed = []
     for given in inputs:
-        folder = given.is_dir() and not formats.is_zarr(given)
-        for path in _entries(given) if folder else [given]:
-            if not folder or formats.readable(path):
+        folder = reading.is_folder(given)
+        for path in reading.entries(given) if folder else [given]:
+            if not folder or reading.readable(path):
                 named = path.resolve() if path.name in ("", "..") else path
                 images.setdefault(named.parent.resolve() / named.name, named)
             elif path.is_dir():
@@ -153,21 +201,28 @@ def expand(inputs: Sequence[Path]) -> tuple[list[Path], list[Outcome]]:
     return list(images.values()), passed
 
 
-def _entries(folder: Path) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
-        if not path.name.startswith(".") and path.suffix.lower() != ".json":
-            yield path
-
-
-def _axes(rule: str, letters: str) -> tuple[int, ...]:
-    if rule == APART:
-        return tuple(at - len(letters) for at, own in enumerate(letters) if own not in "CT")
-    letters = re.sub(r"\?\?(C?)$", r"YX\1", letters)  # the plane comes last, named or not
-    if "?" in letters and not set(rule) <= set(letters):
-        raise HistEqError(
-            "The file does not name its axes. Give them by number, such as -3,-2,-1."
-        )
-    if not set(rule) & set(letters):
-        raise HistEqError(f"The file has no axis {rule}. Choose among {letters}.")
-    # A letter that the file lacks is an axis of length 1, which readers leave out.
-    return tuple(at - len(letters) for at, own in enumerate(letters) if own in rule)
+def find_images(
+    files: Sequence[Path], series: int | None = None, stack: bool = False
+) -> list[list[Input]]:
+    """List the images of each file: all, one series, or a stack for each folder."""
+    found = []
+    for listed in reading.gather(files):
+        # A file among others that is an image by itself keeps its own name.
+        shared = Counter(image.stem or image.path for image in listed)
+        inputs = [
+            Input(image, number if shared[image.stem or image.path] > 1 else 0)
+            for number, image in enumerate(listed)
+        ]
+        if series is not None and listed[0].title != UNREADABLE:
+            try:
+                reading.pick(listed, series)
+                inputs = [inputs[series]]
+            except HistEqError as error:
+                inputs = [Input(refused(listed[0].path, error, listed[0].files))]
+        found.append(inputs)
+    if not stack:
+        return found
+    planes: dict[Path, list[Series]] = {}
+    for single in (entry.series for inputs in found for entry in inputs):
+        planes.setdefault(single.path.parent.resolve(), []).append(single)
+    return [[Input(reading.stacked(x) if x[1:] else x[0])] for x in planes.values()]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..core.pixels.regions import Shape
-from ..files.picture import axis_letters
+from ..files.units import axis_letters
 
 #: Each scope with its label and what it is for.
 SCOPES = {

@@ -1,10 +1,11 @@
 """The dock that runs one recipe over many files."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+import napari
 import numpy as np
 from napari.layers import Labels
 from qtpy.QtWidgets import QLabel, QListWidget, QPlainTextEdit
@@ -13,8 +14,9 @@ from ..core.comparing import comparison
 from ..core.errors import HistEqError
 from ..core.pixels.threads import steps
 from ..core.recipe import Recipe
-from ..files import formats
-from ..files.batch import Batch, Outcome, Treatment
+from ..files import names
+from ..files.batch import Batch, Outcome
+from ..files.treatment import Treatment
 from ..live.runner import Job
 from .panels.recipe_menu import RECIPE_FILES
 from .parts import dialogs
@@ -25,12 +27,6 @@ from .parts.dock import Dock
 from .parts.layout import Note, side_by_side
 from .viewer import origins
 
-_FORMAT_NAMES = {
-    "ome-tiff": "OME-TIFF",
-    "ome-zarr": "OME-Zarr",
-    "tiff": "TIFF",
-    "png": "PNG",
-}
 _EXISTING = [
     Option("Report them as failed", "refuse"),
     Option("Skip them", "skip", "Resumes a run that was stopped."),
@@ -41,7 +37,7 @@ _EXISTING = [
 class BatchDock(Dock):
     """A run goes on while the dock is closed, and ends with the viewer."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__(napari_viewer, tall=True)
         self.paths: list[Path] = []
         self.folder: Path | None = None
@@ -73,12 +69,17 @@ class BatchDock(Dock):
                 Button("Clear", "Empty the list.", lambda: self.set_inputs([])),
             )
         )
+        planes = [Option("Each is an image", False), Option("Join each folder's", True)]
+        tooltip = "Single planes can be joined as a stack, in the order of their names."
+        self.page.add_row("Planes", Picker("stack", planes, False, tooltip))
         tooltip = "Outputs keep their input's name, and get the recipe beside them."
         self.page.add(
             Button("Output folder…", tooltip, self.choose_folder), self.folder_note
         )
-        kinds = [Option(_FORMAT_NAMES[kind], kind) for kind in formats.FORMATS]
-        kinds.insert(0, Option("As each input", None, "A JPEG becomes a PNG."))
+        kinds = [Option(title, kind) for kind, title in names.TITLES.items()]
+        kinds.insert(
+            0, Option("As each input", None, "JPEG becomes PNG, and DICOM OME-TIFF.")
+        )
         self.page.add_row(
             "Format", Picker("format", kinds, None, "The outputs' file format.")
         )
@@ -101,9 +102,7 @@ class BatchDock(Dock):
 
     def reset_choices(self, *_: object) -> None:
         """Follow the viewer's list of layers."""
-        enhanced = [
-            own for own in origins.selected(self.viewer) if "histeq" in own.metadata
-        ]
+        enhanced = [x for x in origins.selected(self.viewer) if "histeq" in x.metadata]
         self.recipe.offer([Option(layer.name, layer) for layer in enhanced])
         if not isinstance(self.recipe.value, Recipe) and self.recipe.value not in enhanced:
             self.recipe.other = "Tune or load one"
@@ -138,14 +137,14 @@ class BatchDock(Dock):
         self.paths = list(dict.fromkeys(paths))
         self.listing.clear()
         for path in self.paths:
-            self.listing.addItem(path.name)
-            self.listing.item(self.listing.count() - 1).setToolTip(str(path))
+            self.listing.addItem(names.printable(path.name))
+            self.listing.item(self.listing.count() - 1).setToolTip(dialogs.literal(path))
 
     def choose_folder(self) -> None:
         """Ask where the outputs go."""
         if path := dialogs.ask_folder(self.native, "Output folder"):
             self.folder = path
-            self.folder_note.say(str(path))
+            self.folder_note.say(names.printable(path))
 
     def run(self) -> None:
         """Start the batch."""
@@ -177,11 +176,16 @@ class BatchDock(Dock):
         except HistEqError as error:
             self.summary.say(str(error))
             return
-        self.summary.say(f"Method: {comparison.label(recipe.method)}")
+        methods = [
+            f"{name or at}: {comparison.label(part.method) if part else 'none'}"
+            for at, (name, part) in enumerate(recipe.channels)
+        ]
+        self.summary.say("; ".join(methods) or f"Method: {comparison.label(recipe.method)}")
         self._mask_row.visible = recipe.needs_mask
-        if isinstance(span := recipe.value_range, tuple):
-            own = Option("Each file's own", True, "From its least to its greatest value.")
-            self.own_range.offer([Option("Fixed: {:g} to {:g}".format(*span), False), own])
+        if spans := _fixed_ranges(recipe):
+            fixed = "Fixed: " + ", ".join(f"{lo:g} to {hi:g}" for lo, hi in spans)
+            each = Option("Each file's own", True, "From its least to its greatest value.")
+            self.own_range.offer([Option(fixed, False), each])
             self._range_row.visible = True
 
     def _batch(self) -> Batch:
@@ -197,22 +201,20 @@ class BatchDock(Dock):
                 )
             mask = layer.data[0] if layer.multiscale else layer.data
             mask = mask != 0 if isinstance(mask, np.ndarray) else mask
-        own_range = self.own_range.value and isinstance(recipe.value_range, tuple)
-        treatment = Treatment(recipe, own_range=own_range, mask=mask)
-        return Batch(
-            self.paths, self.folder, treatment, self.format.value, self.existing.value
-        )
+        span = "file" if self.own_range.value and _fixed_ranges(recipe) else None
+        treatment = Treatment(recipe, value_range=span, mask=mask)
+        choices = self.format.value, self.existing.value
+        return Batch(self.paths, self.folder, treatment, *choices, stack=self.stack.value)
 
     def _receive(self, outcome: Outcome | None) -> None:
         if outcome:
             self.outcomes.append(outcome)
-            self.log.appendPlainText(
-                str(outcome).replace(str(outcome.path), outcome.path.name, 1)
-            )
+            line = replace(outcome, path=Path(outcome.path.name))
+            self.log.appendPlainText(f"{line} {outcome.warning}".rstrip())
             return
-        statuses = [own.status for own in self.outcomes]
+        statuses = [outcome.status for outcome in self.outcomes]
         counts = (
-            f"{statuses.count(own)} {own}" for own in ("written", "skipped", "failed")
+            f"{statuses.count(word)} {word}" for word in ("written", "skipped", "failed")
         )
         self._end(", ".join(counts) + ".", "failed" in statuses)
 
@@ -224,10 +226,15 @@ class BatchDock(Dock):
         self.run_button.setEnabled(True)
 
 
+def _fixed_ranges(recipe: Recipe) -> list[tuple[float, float]]:
+    parts = [part for _, part in recipe.channels if part] or [recipe]
+    return [part.value_range for part in parts if isinstance(part.value_range, tuple)]
+
+
 def _run(batch: Batch) -> Iterator[Outcome | None]:
     """Yield what becomes of each input, and None to end."""
-    pairs, passed = batch.prepare()
+    tasks, passed = batch.prepare()
     yield from passed
-    for pair in steps(pairs, "Enhancing files"):
-        yield batch.run_one(*pair)
+    for task in steps(tasks, "Enhancing files"):
+        yield batch.run_one(task)
     yield None

@@ -1,8 +1,6 @@
 """Taking what was tuned away: as a recipe, as Python, or as a file."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import Signal
@@ -11,16 +9,14 @@ from qtpy.QtWidgets import QApplication
 from ...core import recipe_format
 from ...core.errors import HistEqError
 from ...core.recipe import Recipe
-from ...core.running.on_demand import Enhancement
-from ...files import formats
-from ...files.picture import Picture, axis_letters, calibration
+from ...files import writing
 from ...live.request import detached
 from ...live.runner import Job
 from ..parts import dialogs
 from ..parts.background import Background, BusySign
 from ..parts.buttons import Action, MenuButton
 from ..parts.layout import Note
-from ..viewer import geometry, origins
+from ..viewer import opening, origins
 from ..viewer.origins import ORIGINS
 
 RECIPE_FILES = "Recipe (*.json)"
@@ -29,6 +25,9 @@ _IMAGE_FILES = [
     "OME-TIFF (*.ome.tif *.btf)",
     "OME-Zarr (*.ome.zarr *.zarr)",
     "PNG, one plane (*.png)",
+    "NIfTI (*.nii.gz *.nii)",
+    "NRRD (*.nrrd)",
+    "MRC (*.mrc)",
 ]
 
 
@@ -94,13 +93,14 @@ class RecipeMenu(MenuButton):
         ):
             return
         source = ORIGINS[layer].source()
-        file = None if source is None else origins.file_of(source)
         enhancement = detached(ORIGINS[layer].enhancement)
-        like = _described(layer, self._viewer.dims, enhancement)
+        description = opening.export_description(layer if source is None else source)
+        stored = recipe_format.to_dict(enhancement.settings)
 
         def work() -> list[str]:
-            formats.export(enhancement, _completed(like, file), path)
-            return [f"Exported {path.name}."]
+            pixels = writing.full_resolution(enhancement)
+            notes = "; ".join(writing.export(pixels, description, stored, path))
+            return [f"Exported {path.name}{f' ({notes})' * bool(notes)}."]
 
         self.status.say("")
         self.background.submit(Job(work, self.status.say, self.status.warn))
@@ -113,19 +113,3 @@ class RecipeMenu(MenuButton):
 
     def _on_stopped(self) -> None:
         self.status.say("Export cancelled; nothing was written.")
-
-
-def _described(layer: Any, dims: Any, enhancement: Enhancement) -> Picture:
-    letters = axis_letters(geometry.layout(layer, dims).labels)
-    steps = calibration([abs(size) for size in layer.scale], layer.units)
-    return Picture([enhancement.pyramid.levels[0].data], letters, layer.rgb, steps)
-
-
-def _completed(like: Picture, file: Path | None) -> Picture:
-    """Fill in from the source's file what napari's reader has left out."""
-    if file and not (like.steps and "?" not in like.axes):
-        with suppress(HistEqError), formats.opened(file) as stored:
-            if stored.shape == like.shape:
-                axes = like.axes if like.axes.strip("?") else stored.axes
-                return Picture(like.levels, axes, like.rgb, like.steps or stored.steps)
-    return like

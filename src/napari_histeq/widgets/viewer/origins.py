@@ -10,6 +10,7 @@ from napari.layers import Image
 from psygnal import Signal
 
 from ...core.running.on_demand import Enhancement
+from ...files.layers import METADATA_KEY, LayerFile
 
 
 class Origin:
@@ -34,18 +35,17 @@ class Origin:
 ORIGINS: WeakKeyDictionary[Any, Origin] = WeakKeyDictionary()
 #: The layers of the split view and the grid, which are never a source.
 TEMPORARY: WeakSet[Any] = WeakSet()
-#: Where the layers that were opened past napari's readers come from.
-FILES: WeakKeyDictionary[Any, Path] = WeakKeyDictionary()
-
-
-def file_of(layer: Any) -> Path | None:
-    """Return the file that a layer was read from."""
-    return Path(layer.source.path) if layer.source.path else FILES.get(layer)
 
 
 def files(viewer: Any) -> list[Path]:
     """List the files that the viewer's layers were read from."""
-    return [path for layer in viewer.layers if (path := file_of(layer))]
+    found: list[Path] = []
+    for layer in viewer.layers:
+        if isinstance(file := layer.metadata.get(METADATA_KEY), LayerFile):
+            found += file.files
+        elif layer.source.path:
+            found.append(Path(layer.source.path))
+    return found
 
 
 def ancestry(layer: Any) -> Iterator[Any]:

@@ -1,4 +1,4 @@
-"""OME-Zarr: versions 0.3 to 0.5 and plain arrays are read, and 0.4 is written.
+"""Writing OME-Zarr 0.4.
 
 Chunks are written here, and not by the zarr package. Its writes go on in a thread of
 their own after Ctrl-C or an error, and would bring back a draft that was removed.
@@ -6,6 +6,7 @@ their own after Ctrl-C or an error, and would bring back a draft that was remove
 
 import itertools
 import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,80 +14,94 @@ import imagecodecs
 import numpy as np
 import zarr
 
-from ..core.errors import HistEqError
-from ..core.pixels.jit import Array
-from ..core.pixels.regions import Region, Shape, corner, cut, whole
-from ..core.pixels.source import READ_LIMIT
-from ..core.pixels.threads import steps
-from .picture import Picture, Step, axis_letters, calibration, unlabelled
+from ...core.errors import HistEqError
+from ...core.pixels.jit import Array
+from ...core.pixels.regions import Region, Shape, corner, cut, whole
+from ...core.pixels.source import READ_LIMIT
+from ...core.pixels.threads import steps
+from .. import arrays
+from ..arrays import Pixels
+from ..description import RED_GREEN_BLUE, WHITE, Channel, ImageDescription
+from ..units import Step
+from .omezarr import AXIS_TYPES
 
 _CHUNK = 512
 _BLOSC = {"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1, "blocksize": 0}
 #: Levels are halved until the longer side is at most this.
 _COARSEST_SIDE = 1024
-_AXIS_TYPES = {"T": "time", "C": "channel"}
 
 
-def read(path: Path) -> Picture:
-    """Open an image, or the first one of a bioformats2raw folder."""
-    node, note = zarr.open(path, mode="r"), ""
-    if isinstance(node, zarr.Array):
-        names = getattr(node.metadata, "dimension_names", None)
-        letters = axis_letters(names or node.attrs.get("_ARRAY_DIMENSIONS", ()))
-        return Picture([node], letters) if letters.endswith("YX") else unlabelled(node)
-    if "bioformats2raw.layout" in _attributes(node):
-        note = "only the first of its images is used" if "1" in node else ""
-        node = node["0"]
-    if "multiscales" not in _attributes(node):
-        raise HistEqError("This Zarr group is not an image. Name an image inside it.")
-    scales = _attributes(node)["multiscales"][0]
-    levels = [node[level["path"]] for level in scales["datasets"]]
-    described = scales.get("axes") or list("tczyx")[-levels[0].ndim :]
-    axes = [{"name": axis} if isinstance(axis, str) else axis for axis in described]
-    scale = np.ones(len(axes))
-    for holder in (scales["datasets"][0], scales):
-        for transform in holder.get("coordinateTransformations", []):
-            scale *= transform.get("scale", 1)
-    letters = axis_letters(
-        [a["type"] if a.get("type") in _AXIS_TYPES.values() else a["name"] for a in axes]
-    )
-    known = calibration(scale.tolist(), [axis.get("unit") for axis in axes])
-    return Picture(levels, letters, False, known, note)
-
-
-def write(picture: Picture, path: Path, recipe: str) -> None:
+def write(
+    pixels: Pixels, description: ImageDescription, path: Path, recipe: str
+) -> list[str]:
     """Write a pyramid with its axes in the order TCZYX; R, G and B become channels."""
-    data, axes = picture.levels[0], picture.named_axes() + "C" * picture.rgb
+    axes = description.named_axes() + "C" * description.rgb
     if axes.count("C") > 1:
         raise HistEqError("OME-Zarr cannot hold RGB and channels at once. Use OME-TIFF.")
     order = sorted(range(len(axes)), key=lambda at: "TCZYX".index(axes[at]))
     path.mkdir()
-    levels = [_Level(path / "0", tuple(data.shape[at] for at in order), data.dtype)]
+    levels = [_Level(path / "0", tuple(pixels.shape[at] for at in order), pixels.dtype)]
+    channel_axis = axes.find("C")
+    ranges = np.full((pixels.shape[channel_axis] if "C" in axes else 1, 2), np.nan)
 
     # Pieces that are whole chunks on both sides are decoded once.
-    leading = picture.chunks[:-2]
+    leading = arrays.chunk_shape(pixels)[: len(description.axes) - 2]
     small = np.prod(leading, dtype=float) * _CHUNK**2 <= 4 * READ_LIMIT
     unit = (*(n if small else 1 for n in leading), _CHUNK, _CHUNK)
-    for region, pixels in picture.pieces(unit):
+    for region, piece in arrays.pieces(pixels, unit):
         start = (*corner(region), 0)
-        levels[0].put(tuple(start[at] for at in order), pixels.transpose(order))
+        levels[0].put(tuple(start[at] for at in order), piece.transpose(order))
+        parts = np.moveaxis(piece, channel_axis, 0) if "C" in axes else [piece]
+        for at, part in enumerate(parts, start[channel_axis] if "C" in axes else 0):
+            if (finite := part[np.isfinite(part)] if part.dtype.kind == "f" else part).size:
+                lo, hi = ranges[at]
+                ranges[at] = np.fmin(lo, finite.min()), np.fmax(hi, finite.max())
     while max(levels[-1].shape[-2:]) > _COARSEST_SIDE:
         levels.append(levels[-1].halved(path / str(len(levels))))
 
-    known = picture.named_steps()
+    known, origin = description.named_steps(), description.named_origin()
     described = [(axes[at], known.get(axes[at], Step(1.0))) for at in order]
     multiscale = {
         "version": "0.4",
-        "name": path.stem.removesuffix(".ome"),
+        "name": description.name or "enhanced",
         "axes": [
-            {"name": axis.lower(), "type": _AXIS_TYPES.get(axis, "space")}
-            | ({"unit": own.unit} if own.unit else {})
-            for axis, own in described
+            {"name": axis.lower(), "type": AXIS_TYPES.get(axis, "space")}
+            | ({"unit": found.unit} if found.unit else {})
+            for axis, found in described
         ],
-        "datasets": [_dataset(level, described) for level in range(len(levels))],
+        "datasets": [_dataset(n, described, origin) for n in range(len(levels))],
     }
+    attributes = {"multiscales": [multiscale], "histeq": json.loads(recipe)}
+    channels = description.channels
+    if description.rgb:
+        channels = tuple(Channel("", c) for c in [*RED_GREEN_BLUE, None][: len(ranges)])
+    if len(channels) == len(ranges) and any(c.name or c.color for c in channels):
+        attributes["omero"] = _omero(channels, np.nan_to_num(ranges), description.rgb)
+    write_group(path, attributes)
+    lost = any(channel.lut for channel in channels)
+    return ["OME-Zarr keeps only the last colour of a colour map"] * lost
+
+
+def write_group(path: Path, attributes: Mapping[str, Any]) -> None:
+    """Make a folder a group."""
+    path.mkdir(exist_ok=True)
     _save(path / ".zgroup", zarr_format=2)
-    _save(path / ".zattrs", multiscales=[multiscale], histeq=json.loads(recipe))
+    _save(path / ".zattrs", **attributes)
+
+
+def _omero(channels: Sequence[Channel], ranges: Array, rgb: bool) -> dict[str, Any]:
+    listed = [
+        {
+            "color": bytes(channel.color or WHITE).hex().upper(),
+            "window": {"min": lo, "max": hi, "start": lo, "end": hi},
+            "active": not (rgb and at == 3),
+        }
+        | ({"label": channel.name} if channel.name else {})
+        for at, (channel, (lo, hi)) in enumerate(
+            zip(channels, ranges.tolist(), strict=True)
+        )
+    ]
+    return {"channels": listed, "rdefs": {"model": "color"}}
 
 
 class _Level:
@@ -147,11 +162,12 @@ def _save(path: Path, **content: Any) -> None:
     path.write_text(json.dumps(content), encoding="utf-8")
 
 
-def _attributes(group: Any) -> dict[str, Any]:
-    return dict(group.attrs.get("ome", group.attrs))
-
-
-def _dataset(level: int, described: list[tuple[str, Step]]) -> dict[str, Any]:
-    scale = [own.size * (2**level if axis in "YX" else 1) for axis, own in described]
+def _dataset(
+    level: int, described: list[tuple[str, Step]], origin: Mapping[str, float]
+) -> dict[str, Any]:
+    scale = [found.size * (2**level if axis in "YX" else 1) for axis, found in described]
     transforms = [{"type": "scale", "scale": scale}]
+    if any(origin.values()):
+        moved = [origin.get(axis, 0.0) for axis, _ in described]
+        transforms.append({"type": "translation", "translation": moved})
     return {"path": str(level), "coordinateTransformations": transforms}

@@ -1,6 +1,7 @@
-"""Showing and stopping long work in a terminal."""
+"""Reporting, and showing and stopping long work, in a terminal."""
 
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -9,6 +10,20 @@ from typing import Any
 from tqdm import tqdm
 
 from ..core.pixels.threads import Watch
+from ..files.names import printable
+
+FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+
+
+def say(line: object) -> None:
+    """Print a line, in which a file's name cannot move the cursor or start another."""
+    print(printable(line), flush=True)
+
+
+def warn(line: object) -> None:
+    """Print a line to standard error."""
+    sys.stdout.flush()
+    print(printable(line), file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -34,6 +49,7 @@ def interruptible(watch: Watch) -> Iterator[None]:
 @contextmanager
 def progress(name: str, watch: Watch) -> Iterator[None]:
     """Show a bar on a terminal while the block works."""
+    name = printable(name)
     done, layout = threading.Event(), "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
 
     def show() -> None:

@@ -1,15 +1,18 @@
-"""Other formats, through whichever napari reader plugins are installed."""
+"""Formats that have no adapter here, through the reader plugins made for them.
 
-from functools import cache
+napari's own reader is never asked. It guesses at formats, and for some it gives the
+pixels of another file, or one frame of many.
+"""
+
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import HistEqError, explain
-from ..core.pixels.pyramid import is_pyramid
-from .picture import Picture, axis_letters, calibration, guess_rgb
-
-#: napari's own readers take these too. They would run the first, as a script.
-_NOT_IMAGES = (".py", ".csv", ".obj")
+from ...core.errors import HistEqError, explain
+from ...core.pixels.pyramid import is_pyramid
+from ..description import ImageDescription
+from ..series import Image, Series, guess_rgb
+from ..units import axis_letters, calibration
 
 
 def claimed(path: Path) -> bool:
@@ -17,16 +20,21 @@ def claimed(path: Path) -> bool:
     return any("*" not in reader.filename_patterns for reader in _readers(path))
 
 
-def read(path: Path) -> Picture:
+def list_series(path: Path) -> list[Series]:
+    """Return one series, since a plugin tells nothing before it has read the file."""
+    return [Series(path, partial(_read, path))]
+
+
+def _read(path: Path) -> Image:
     """Return the image of the first reader that gives one."""
     failures = []
     for reader in _readers(path):
         try:
             if images := _images(reader, path):
-                picture = _joined(images)
-                if reader.plugin_name == "napari":
-                    return picture.noting("napari's own reader gives no pixel size")
-                return picture
+                image = _joined(images)
+                unnamed = "?" in image.description.axes[:-3]
+                note = f"{reader.plugin_name} does not name its axes, so check their order"
+                return image.noting(note * unnamed)
         except Exception as error:  # the next reader may do better
             failures.append(f" ({reader.plugin_name}: {explain(error).splitlines()[0]})")
     raise HistEqError(
@@ -35,19 +43,19 @@ def read(path: Path) -> Picture:
     )
 
 
-def _images(reader: Any, path: Path) -> list[Picture]:
+def _images(reader: Any, path: Path) -> list[Image]:
     paths = [str(path)]
     function = reader.exec(kwargs={"path": paths, "stack": False})
     layers = function(paths, stack=False) if function else None
     # A layer is (data, attributes, kind), of which the last two may be left out.
     return [
-        _picture(data, (rest and rest[0]) or {})
+        _image(data, (rest and rest[0]) or {})
         for data, *rest in layers or []
         if data is not None and rest[1:] in ([], ["image"])
     ]
 
 
-def _picture(data: Any, about: dict[str, Any]) -> Picture:
+def _image(data: Any, about: dict[str, Any]) -> Image:
     listed = is_pyramid(data) or (isinstance(data, list) and len(data) == 1)
     levels = list(data) if listed else [data]
     shape, channel = levels[0].shape, about.get("channel_axis")
@@ -67,38 +75,38 @@ def _picture(data: Any, about: dict[str, Any]) -> Picture:
         return values
 
     steps = calibration(per_axis("scale", 1, 1), per_axis("units", None, None))
-    return Picture(levels, axis_letters(per_axis("axis_labels", "", "c")), rgb, steps)
+    axes = axis_letters(per_axis("axis_labels", "", "c"))
+    return Image(levels, ImageDescription(axes, rgb, steps))
 
 
 def _listed(value: Any) -> bool:
     return hasattr(value, "__len__") and not isinstance(value, str) and len(value) > 0
 
 
-def _joined(images: list[Picture]) -> Picture:
+def _joined(images: list[Image]) -> Image:
     """Put back together the channels that a reader has split into layers."""
     first, count = images[0], len(images)
     if count == 1:
         return first
-    forms = {(own.axes, *((a.shape, a.dtype) for a in own.levels)) for own in images}
-    if len(forms) > 1 or first.rgb or "C" in first.axes:
+    about = first.description
+    forms = {(x.description.axes, *((a.shape, a.dtype) for a in x.levels)) for x in images}
+    if len(forms) > 1 or about.rgb or "C" in about.axes:
         return first.noting(f"only the first of its {count} layers is used")
     import dask.array as da
 
-    levels = [da.stack(same) for same in zip(*(own.levels for own in images), strict=True)]
-    steps = {at + 1: own for at, own in first.steps.items()}
-    note = f"its {count} layers are taken as channels"
-    return Picture(levels, "C" + first.axes, False, steps, note)
+    levels = [da.stack(same) for same in zip(*(x.levels for x in images), strict=True)]
+    joined = about.select(["C", *range(len(about.axes))])
+    return Image(levels, joined.noting(f"its {count} layers are taken as channels"))
 
 
 def _readers(path: Path) -> list[Any]:
-    """List those made for the format first, then napari's own, then the catch-alls."""
-    if path.suffix.lower() in _NOT_IMAGES:
-        return []
+    """List those made for the format first, and then the catch-alls."""
     from npe2 import PluginManager
 
+    found = _discovered(PluginManager.instance()).iter_compatible_readers([str(path)])
     return sorted(
-        _discovered(PluginManager.instance()).iter_compatible_readers([str(path)]),
-        key=lambda r: ("*" in r.filename_patterns, r.plugin_name == "napari", r.command),
+        (r for r in found if r.plugin_name not in ("napari", "napari-histeq")),
+        key=lambda reader: ("*" in reader.filename_patterns, reader.command),
     )
 
 

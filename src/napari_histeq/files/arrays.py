@@ -1,0 +1,192 @@
+"""Lazy arrays: over files for reading, and over results for writing."""
+
+import itertools
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..core.errors import HistEqError, explain
+from ..core.pixels.jit import Array
+from ..core.pixels.regions import Region, Shape, cut, slices, whole
+from ..core.pixels.source import READ_LIMIT
+from ..core.pixels.threads import steps
+
+#: Images up to this size, and of up to this many pieces, are loaded when they are opened.
+MOST_LOADED_BYTES = 256 << 20
+_MOST_LOADED_PIECES = 64
+
+
+class Pixels(Protocol):
+    """Any array that can be read region by region."""
+
+    @property
+    def shape(self) -> Shape: ...
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    def __getitem__(self, region: Any, /) -> Any: ...
+
+
+def unreadable(error: Exception) -> HistEqError:
+    """Return the refusal of a file that a reader has failed on."""
+    if isinstance(error, MemoryError):
+        return HistEqError("The image does not fit in memory, or its header is damaged.")
+    return HistEqError(f"Could not read the image. {' '.join(explain(error).split())}")
+
+
+def cut_short(needed: int, held: int) -> HistEqError:
+    """Return the refusal of a file that holds fewer bytes than its header says."""
+    return HistEqError(
+        f"The file is cut short: its header needs {needed:,} bytes, and it holds "
+        f"{held:,}. Copy or save it again."
+    )
+
+
+@contextmanager
+def reading(failures: tuple[type[Exception], ...] = (Exception,)) -> Iterator[None]:
+    """Turn the failures of a format's library into refusals."""
+    try:
+        yield
+    except HistEqError:
+        raise
+    except failures as error:
+        raise unreadable(error) from error
+
+
+def from_pieces(
+    read: Callable[[Region], Array], shape: Shape, dtype: DTypeLike, piece: Shape
+) -> Any:
+    """Make an array of what `read` gives for each piece: dask's, unless it is small."""
+    lengths = tuple(
+        (size,) * (length // size) + (length % size,) * bool(length % size)
+        for length, size in zip(shape, piece, strict=True)
+    )
+
+    def checked(region: Region) -> Array:
+        with reading():
+            extent = [part.stop - part.start for part in region]
+            return np.asarray(read(region), dtype).reshape(extent)
+
+    regions = itertools.product(*map(slices, lengths))
+    small = math.prod(shape) * np.dtype(dtype).itemsize <= MOST_LOADED_BYTES
+    if small and math.prod(map(len, lengths)) <= _MOST_LOADED_PIECES:
+        loaded = np.empty(shape, dtype)
+        for region in regions:
+            loaded[region] = checked(region)
+        return loaded
+    import dask.array as da
+
+    name = f"read-{os.urandom(16).hex()}"
+    keys = itertools.product([name], *(range(len(sizes)) for sizes in lengths))
+    graph = {
+        key: (partial(checked, region),) for key, region in zip(keys, regions, strict=True)
+    }
+    return da.Array(graph, name, lengths, meta=np.empty((0,) * len(shape), dtype))
+
+
+def from_planes(
+    read: Callable[[Shape], Array], leading: Shape, plane: Shape, dtype: DTypeLike
+) -> Any:
+    """Make an array of the planes that `read` gives for each index into `leading`."""
+    return from_pieces(
+        lambda region: read(tuple(part.start for part in region[: len(leading)])),
+        (*leading, *plane),
+        dtype,
+        (*(1 for _ in leading), *plane),
+    )
+
+
+def sliceable(data: Any) -> Any:
+    """Return an array that can be indexed, flipped and transposed without being read."""
+    if isinstance(data, np.ndarray) or hasattr(data, "dask"):
+        return data
+    import dask.array as da
+
+    return da.from_array(data, chunk_shape(data), name=False)
+
+
+def converted(data: Any, convert: Callable[[Array], Array], samples: int = 0) -> Any:
+    """Apply a function to each pixel, lazily if the array is. It may add a colour axis."""
+    if isinstance(data, np.ndarray) and not isinstance(data, np.memmap):
+        return convert(data)
+    import dask.array as da
+
+    piece = chunk_shape(data)
+    lazy = data if hasattr(data, "dask") else da.from_array(data, piece, name=False)
+    meta = convert(np.zeros((1,) * (lazy.ndim - 1) + piece[-1:], lazy.dtype))
+    if not samples:
+        return lazy.map_blocks(convert, meta=meta)
+    if meta.ndim == lazy.ndim:
+        return lazy.map_blocks(convert, chunks=(*lazy.chunks[:-1], (samples,)), meta=meta)
+    chunks = (*lazy.chunks, (samples,))
+    return lazy.map_blocks(convert, chunks=chunks, new_axis=lazy.ndim, meta=meta)
+
+
+def rescaled_type(stored: DTypeLike, ends: Sequence[float], whole_numbers: bool) -> Any:
+    """Choose the smallest usual type for values that a file's rescaling leads to."""
+    if whole_numbers:
+        for name in ("int16", "uint16", "int32"):
+            if np.iinfo(name).min <= min(ends) and max(ends) <= np.iinfo(name).max:
+                return np.dtype(name)
+    return np.result_type(stored, np.float32)
+
+
+def chunk_shape(data: Pixels) -> Shape:
+    """Return the shape of the pieces that are cheapest to read; planes by default."""
+    if chunks := getattr(data, "chunks", None):
+        return tuple(max(size) if isinstance(size, tuple) else size for size in chunks)
+    plane = 3 if len(data.shape) > 2 and data.shape[-1] <= 4 else 2
+    return (*(1 for _ in data.shape[:-plane]), *data.shape[-plane:])
+
+
+def pieces(data: Pixels, unit: Shape) -> Iterator[tuple[Region, Array]]:
+    """Read in C order, in multiples of `unit`, with progress. Further axes stay whole."""
+    for region in steps(cut(whole(data.shape[: len(unit)]), READ_LIMIT, unit), "Writing"):
+        with reading((OSError, RuntimeError)):  # lest it pass for a failure to write
+            pixels = np.asarray(data[region])
+        yield region, pixels
+
+
+def _full(region: Region, shape: Shape) -> Region:
+    return (*region, *whole(shape[len(region) :]))
+
+
+class Reordered:
+    """An array with other axes: `order` lists old positions, and None for a new axis."""
+
+    def __init__(
+        self, data: Pixels, order: Sequence[int | None], flipped: Sequence[int] = ()
+    ) -> None:
+        self._data, self._order, self._flipped = data, list(order), tuple(flipped)
+        self.dtype, chunks = data.dtype, chunk_shape(data)
+        self.shape = tuple(1 if at is None else data.shape[at] for at in order)
+        self.chunks = tuple(1 if at is None else chunks[at] for at in order)
+
+    def __getitem__(self, region: Region) -> Array:
+        region, wanted = _full(region, self.shape), []
+        for axis, length in enumerate(self._data.shape):
+            part = region[self._order.index(axis)]
+            mirrored = slice(length - part.stop, length - part.start)
+            wanted.append(mirrored if axis in self._flipped else part)
+        pixels = np.flip(np.asarray(self._data[tuple(wanted)]), self._flipped)
+        pixels = pixels.transpose([at for at in self._order if at is not None])
+        return pixels.reshape([part.stop - part.start for part in region])
+
+
+class Mapped:
+    """An array whose values pass through a function that keeps their shape and type."""
+
+    def __init__(self, data: Pixels, convert: Callable[[Array], Array]) -> None:
+        self._data, self._convert = data, convert
+        self.shape, self.dtype = tuple(data.shape), data.dtype
+        self.chunks = chunk_shape(data)
+
+    def __getitem__(self, region: Region) -> Array:
+        return self._convert(np.asarray(self._data[region]))

@@ -1,0 +1,150 @@
+"""An opened image as the arguments of napari's layers, and what each layer keeps of it."""
+
+import os
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.pixels.regions import Shape
+from . import anatomy, names
+from .arrays import sliceable
+from .description import WHITE, Channel, Color, ImageDescription
+from .series import Image, Series
+from .units import Step
+
+#: The key of a `LayerFile` in a layer's metadata.
+METADATA_KEY = "histeq_file"
+#: An image with more channels, such as a spectrum, is one layer with a slider for them.
+_MOST_CHANNEL_LAYERS = 16
+_COLORMAPS = {
+    (255, 0, 255): "magenta",
+    (0, 255, 0): "green",
+    (0, 255, 255): "cyan",
+    (255, 255, 0): "yellow",
+    (255, 0, 0): "red",
+    (0, 0, 255): "blue",
+    WHITE: "gray",
+}
+LayerData = tuple[Any, dict[str, Any], str]
+
+
+@dataclass(frozen=True)
+class LayerFile:
+    """Where a layer was read from."""
+
+    #: Of the whole image, with its channel axis.
+    description: ImageDescription
+    #: The file or folder that was opened, and every file that the image is read from.
+    path: Path
+    files: tuple[Path, ...]
+    #: Which image of how many in `path`, counted from 0.
+    series: int
+    series_count: int
+    #: Which channel the layer is; None if the layer is the whole image.
+    channel: int | None
+    #: The same for all layers of one opening of an image, and for no others.
+    image_id: str
+    #: The name and the shape that the layer was given.
+    name: str
+    shape: Shape
+
+    def __deepcopy__(self, memo: object) -> "LayerFile":
+        return self
+
+    @property
+    def layer_description(self) -> ImageDescription:
+        """The description of the layer's own pixels."""
+        whole = self.description
+        return whole if self.channel is None else whole.of_channel(self.channel)
+
+
+def layer_data(
+    image: Image, series: Series, path: Path, number: int = 0, count: int = 1
+) -> list[LayerData]:
+    """Make a layer of an image, or one of each of its channels."""
+    description, image_id = image.description, os.urandom(8).hex()
+    title = series.layer_name or series.stem or names.stem(series.path)
+    if count > 1 and (series.stem or series.path == path) and title != description.name:
+        title += f" {description.name or f'series {number}'}"
+    axis, channels = description.channel_axis, list(description.channels)
+    apart = axis is not None and 1 < image.shape[axis] <= _MOST_CHANNEL_LAYERS
+
+    def layer(levels: list[Any], index: int | None, name: str, look: Channel) -> LayerData:
+        name = names.printable(name)
+        shape = tuple(levels[0].shape)
+        source = LayerFile(
+            description, path, series.files, number, count, index, image_id, name, shape
+        )
+        arguments = _placement(source.layer_description) | {
+            "name": name,
+            "rgb": description.rgb,
+            "multiscale": len(levels) > 1,
+            "metadata": {METADATA_KEY: source},
+        }
+        if not description.rgb:
+            arguments["colormap"] = "gray_r" if description.inverted else _colormap(look)
+        if description.window:
+            arguments["contrast_limits"] = description.window
+        if index is not None:
+            arguments["blending"] = "additive"
+        return levels if len(levels) > 1 else levels[0], arguments, "image"
+
+    if axis is None or not apart or description.rgb:
+        look = channels[0] if len(channels) == 1 else Channel()
+        return [layer(list(image.levels), None, title, look)]
+    channels = _colored(channels or [Channel()] * image.shape[axis])
+    return [
+        layer(
+            [sliceable(level)[(slice(None),) * axis + (index,)] for level in image.levels],
+            index,
+            channel.name or f"{title} channel {index}",
+            channel,
+        )
+        for index, channel in enumerate(channels)
+    ]
+
+
+def _placement(description: ImageDescription) -> dict[str, Any]:
+    axes = range(len(description.axes))
+    steps = [description.steps.get(axis, Step(1.0)) for axis in axes]
+    labels = []
+    for axis, letter in enumerate(description.axes, -len(axes)):
+        label = str(axis) if letter == "?" else letter.lower()
+        if description.stored_axes and (way := anatomy.direction(description, letter)):
+            label += f" ({way})"
+        labels.append(label)
+    return {
+        "scale": [step.size for step in steps],
+        "units": [step.unit or "pixel" for step in steps],
+        "translate": [description.origin.get(axis, 0.0) for axis in axes],
+        "axis_labels": labels,
+    }
+
+
+def _colored(channels: list[Channel]) -> list[Channel]:
+    """Give a colour of its own to each channel without one, or to all if all are gray."""
+    given = {channel.color for channel in channels}
+    if all(len(set(color or WHITE)) == 1 for color in given):
+        channels, given = [Channel(channel.name) for channel in channels], set()
+    spare: list[Color] = [color for color in _COLORMAPS if color not in given]
+    if len(channels) == 3:  # these three add up to white, and none to another
+        spare.sort(key=lambda color: sum(color) != 510)
+    hues = np.linspace(0, 2 * np.pi, len(channels), endpoint=False) + 0.5
+    waves = (127.5 + 127.5 * np.cos(hues[:, None] - [0, 2.094, 4.189])).astype(int)
+    spare += [(red, green, blue) for red, green, blue in waves.tolist()]
+    return [c if c.color else Channel(c.name, spare.pop(0)) for c in channels]
+
+
+def _colormap(channel: Channel) -> str | dict[str, Any]:
+    color = channel.color if len(set(channel.color or WHITE)) > 1 else None
+    color = color or WHITE  # a gray that ends short of white would only dim the image
+    if not channel.lut and color in _COLORMAPS:
+        return _COLORMAPS[color]
+    if not channel.lut:
+        colors = np.array([(0, 0, 0), color]) / 255
+        return {"name": f"#{bytes(color).hex()}", "colors": colors}
+    name = f"lut {zlib.crc32(channel.lut):08x}"  # napari keeps colour maps by name
+    return {"name": name, "colors": channel.table / 255}

@@ -1,0 +1,229 @@
+"""A recipe fitted to one file after another: to its axes, channels, range and padding."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import HistEqError
+from ..core.pixels import pyramid
+from ..core.pixels.ranges import find_range
+from ..core.pixels.regions import cut, whole
+from ..core.pixels.source import Source
+from ..core.recipe import Channel, CompositeRecipe, Recipe
+from ..core.running.channels import Stacked, take
+from ..core.running.on_demand import Enhancement, Pyramid
+from .arrays import Pixels
+from .description import ImageDescription
+from .series import Image
+from .writing import full_resolution
+
+#: An `axes` rule: every axis but those that a file names as channels or time.
+APART = "apart"
+#: Outliers are looked for in about this many pixels of each channel.
+_MOST_INSPECTED = 1 << 24
+#: The name of a layer whose file gave its channel none.
+_NO_NAME = re.compile(r"(.*\bchannel \d+( \[\d+\])?)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Treated:
+    """An image with the recipe as it stands for that image."""
+
+    recipe: Recipe
+    description: ImageDescription
+    #: The image, or each channel of a composite: its recipe, if any, and its levels.
+    parts: list[tuple[Recipe | None, list[Source]]]
+
+    def pixels(self) -> Pixels:
+        """Return the result, which is worked out as it is read."""
+        results: list[Any] = [
+            # No statistic is needed twice but a shared range, which is small.
+            full_resolution(Enhancement(Pyramid(levels, budget=1 << 20), recipe))
+            if recipe
+            else levels[0].data
+            for recipe, levels in self.parts
+        ]
+        axis = self.recipe.channel_axis
+        return results[0] if axis is None else Stacked(results, axis)
+
+    def outliers(self) -> str:
+        """Warn if a few pixels take most of a range that runs from least to greatest."""
+        for recipe, (source, *_) in self.parts:
+            rule = recipe and (
+                recipe.range_rule or ("dtype" if source.dtype == "u1" else "data")
+            )
+            if rule != "data" or source.dtype == bool:
+                continue
+            axis = None if self.recipe.channels else self.description.channel_axis
+            count = 1 if axis is None else min(source.shape[axis], 16)
+            for index in range(count):
+                shape = list(whole(source.shape))
+                if axis is not None:
+                    shape[axis] = slice(index, index + 1)
+                block = source.read(cut(tuple(shape), _MOST_INSPECTED)[0])
+                sample = Source(block.values, source.rgb, block.mask)
+                (lo, hi), (low, high) = (find_range(r, sample) for r in ("data", "auto"))
+                if math.isfinite(hi - lo) and 2 * (high - low) < hi - lo:
+                    return (
+                        f"A few outliers stretch its range from {low:g}..{high:g} to "
+                        f"{lo:g}..{hi:g}, which wastes most of it."
+                    )
+        return ""
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """A recipe, and those of its options that are settled file by file."""
+
+    recipe: Recipe
+    #: `APART`, letters such as "ZYX", or "numbers" for the recipe's own as they stand.
+    axes: str | None = None
+    #: "file" for each file's least and greatest value, or "window" for its window.
+    value_range: str | None = None
+    #: Overrides what each file says.
+    rgb: bool | None = None
+    mask: Any = None
+    #: Whether a file's padding becomes the background, if the recipe has none.
+    padding: bool = False
+
+    def settle(self, image: Image) -> Treated:
+        """Fit the recipe to an image."""
+        if isinstance(self.recipe, CompositeRecipe):
+            return self._composite(self.recipe, image)
+        about, rgb = image.description, self.rgb
+        if rgb is None:  # the recipe overrules a guess, but not what a file says
+            rgb = about.rgb and not (about.guessed and self.recipe.rgb is False)
+        about = about.seen_as(rgb)
+        # Colour that is not to be treated as such is a channel axis.
+        letters = (about.axes + "C")[: len(image.levels[0].shape) - rgb]
+        recipe, mask = replace(self.recipe, rgb=rgb), self.mask
+        if letters.count("C") == 1:
+            recipe, mask, note = self._beside_channels(recipe, image, letters.index("C"))
+            about = about.noting(note)
+        recipe, levels = self._fitted(recipe, list(image.levels), letters, about, mask)
+        return Treated(recipe, about, [(recipe, levels)])
+
+    def _beside_channels(
+        self, recipe: Recipe, image: Image, at: int
+    ) -> tuple[Recipe, Any, str]:
+        """Make room for the channel axis in a recipe and a mask that were made without."""
+        shape, mask = (
+            image.levels[0].shape[: len(image.levels[0].shape) - bool(recipe.rgb)],
+            self.mask,
+        )
+        axis, ndim = at - len(shape), len(shape)
+        # No range is ever shared by channels, so these axes are those of a layer.
+        of_layer = axis in (recipe.range_axes or ())
+        if mask is not None and tuple(mask.shape) == (*shape[:at], *shape[at + 1 :]):
+            fits = tuple(mask.shape) == tuple(shape[1:])
+            mask = np.expand_dims(mask, at) if of_layer or not fits else mask
+        if self.axes:
+            return recipe, mask, ""
+        if of_layer:
+            counted = [a if a < 0 else a - ndim + 1 for a in recipe.axes or range(ndim - 1)]
+            moved = [a - (a <= axis) for a in counted]
+            return replace(recipe, axes=tuple(a for a in moved if a >= -ndim)), mask, ""
+        pooled = shape[at] > 1 and (recipe.axes is None or {axis, at} & set(recipe.axes))
+        note = "its channels share one histogram, as the recipe's axes say"
+        return recipe, mask, note * bool(pooled)
+
+    def _fitted(
+        self,
+        recipe: Recipe,
+        data: list[Any],
+        letters: str,
+        about: ImageDescription,
+        mask: Any,
+    ) -> tuple[Recipe, list[Source]]:
+        changes: dict[str, Any] = {"needs_mask": recipe.needs_mask or mask is not None}
+        background = recipe.background
+        if self.padding and background is None:
+            changes["background"] = background = about.padding
+        levels = pyramid.sources(
+            data if data[1:] else data[0], recipe.rgb, mask, background
+        )
+        every = range(-len(letters), 0)
+        if self.axes not in (None, "numbers"):
+            changes["axes"] = _axes(str(self.axes), letters)
+        elif recipe.range_axes and recipe.axes and not self.axes:
+            # A volume's recipe also serves a file with one plane.
+            changes["axes"] = tuple(a for a in recipe.axes if a >= -len(letters))
+        if recipe.range_axes:
+            changes["range_axes"] = tuple(a for a in every if letters[a] != "C")
+        if self.value_range == "file":
+            lo, hi = find_range("data", levels[0])
+            changes["value_range"] = (lo, hi) if lo < hi else "data"
+        elif self.value_range == "window":
+            if about.window is None:
+                raise HistEqError("It has no window. Give the range as two numbers.")
+            changes["value_range"] = about.window
+        return replace(recipe, **changes), levels
+
+    def _composite(self, composite: CompositeRecipe, image: Image) -> Treated:
+        about = image.description
+        channels, at = _matched(composite, image)
+        letters = about.axes[:at] + about.axes[at + 1 :]
+        shape = image.levels[0].shape
+        fitted, sources = [], []
+        for index, (name, recipe) in enumerate(channels):
+            data, mask = [take(level, at, index) for level in image.levels], self.mask
+            if mask is not None and len(mask.shape) == len(shape):
+                mask = take(mask, at, index % mask.shape[at])
+            if recipe:
+                plain = replace(recipe, rgb=False)
+                recipe, levels = self._fitted(plain, data, letters, about, mask)
+            else:
+                levels = pyramid.sources(data[0], False, None, None)
+            fitted.append(Channel(name, recipe))
+            sources.append(levels)
+        settled = CompositeRecipe(fitted, at - len(shape))
+        recipes = settled.recipes(sources[0][0].dtype)
+        about = replace(about, axes=f"{letters[:at]}C{letters[at:]}")
+        return Treated(settled, about, list(zip(recipes, sources, strict=True)))
+
+
+def _matched(composite: CompositeRecipe, image: Image) -> tuple[list[Channel], int]:
+    """Return a composite's channels in a file's order, and the file's channel axis."""
+    about, channels = image.description, list(composite.channels)
+    at = about.channel_axis
+    if at is None and about.guessed and len(about.axes) >= -composite.channel_axis > 0:
+        at = composite.channel_axis % len(about.axes)
+    wanted = [name.casefold() for name, _ in channels]
+    given = [channel.name.casefold() for channel in about.channels]
+    count = 1 if at is None else image.shape[at]
+    if at is not None and count == len(channels) and not about.rgb:
+        if sorted(given) == sorted(wanted) and len(set(given)) == count:
+            return [channels[wanted.index(name)] for name in given], at
+        pairs = zip(given, wanted, strict=False)
+        if all(not a or a == b or _NO_NAME.fullmatch(b) for a, b in pairs):
+            return channels, at
+
+    def listing(number: int, names: list[str]) -> str:
+        named = f" ({', '.join(names)})" if any(names) else ""
+        return f"{number} channel{'s' * (number != 1)}{named}"
+
+    has = (
+        "is RGB" if about.rgb else f"has {listing(count, [c.name for c in about.channels])}"
+    )
+    raise HistEqError(
+        f"The recipe is for {listing(len(channels), [name for name, _ in channels])}, and "
+        f"the file {has}. Tune a recipe on this file, or edit the recipe's channels."
+    )
+
+
+def _axes(rule: str, letters: str) -> tuple[int, ...]:
+    places = list(enumerate(re.sub(r"\?\?(C?)$", r"YX\1", letters), -len(letters)))
+    if rule == APART:
+        return tuple(at for at, letter in places if letter not in "CT")
+    letters = "".join(letter for _, letter in places)  # the plane comes last, named or not
+    if "?" in letters and not set(rule) <= set(letters):
+        raise HistEqError(
+            "The file does not name its axes. Give them by number, such as -3,-2,-1."
+        )
+    if not set(rule) & set(letters):
+        raise HistEqError(f"The file has no axis {rule}. Choose among {letters}.")
+    # A letter that the file lacks is an axis of length 1, which readers leave out.
+    return tuple(at for at, letter in places if letter in rule)

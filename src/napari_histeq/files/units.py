@@ -1,0 +1,118 @@
+"""Units and axis names, as files and users spell them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import SupportsFloat
+
+#: Units by their OME-Zarr name. The first spelling is OME-XML's, the second ImageJ's.
+UNITS = {
+    "femtometer": ("fm", "fm"),
+    "picometer": ("pm", "pm"),
+    "angstrom": ("Å", "angstrom", "\\u00c5", "Å"),
+    "nanometer": ("nm", "nm"),
+    "micrometer": ("µm", "micron", "um", "μm", "\\u00b5m"),
+    "millimeter": ("mm", "mm"),
+    "centimeter": ("cm", "cm"),
+    "decimeter": ("dm", "dm"),
+    "meter": ("m", "m"),
+    "kilometer": ("km", "km"),
+    "megameter": ("Mm", "Mm"),
+    "gigameter": ("Gm", "Gm"),
+    "inch": ("in", "inch", "inches"),
+    "foot": ("ft", "ft", "feet"),
+    "femtosecond": ("fs", "fs"),
+    "picosecond": ("ps", "ps", "psec"),
+    "nanosecond": ("ns", "ns", "nsec"),
+    "microsecond": ("µs", "usec", "us", "μs"),
+    "millisecond": ("ms", "ms", "msec"),
+    "second": ("s", "sec"),
+    "kilosecond": ("ks", "ks"),
+    "megasecond": ("Ms", "Ms"),
+    "minute": ("min", "min"),
+    "hour": ("h", "hour", "hr"),
+    "day": ("d", "day"),
+}
+_SPELLINGS = {word: name for name, words in UNITS.items() for word in (name, *words)}
+_METERS = {
+    "picometer": 1e-12,
+    "angstrom": 1e-10,
+    "nanometer": 1e-9,
+    "micrometer": 1e-6,
+    "millimeter": 1e-3,
+    "centimeter": 1e-2,
+    "decimeter": 0.1,
+    "meter": 1.0,
+    "kilometer": 1e3,
+    "inch": 0.0254,
+    "foot": 0.3048,
+}
+_SECONDS = {
+    "nanosecond": 1e-9,
+    "microsecond": 1e-6,
+    "millisecond": 1e-3,
+    "second": 1.0,
+    "minute": 60.0,
+    "hour": 3600.0,
+    "day": 86400.0,
+}
+#: What programs write when they know nothing of the size of a pixel.
+_SCREEN_DPI = (72, 75, 96, 100, 120, 144, 192)
+_AXIS_NAMES = {
+    "T": ("t", "time", "frame", "frames"),
+    "C": ("c", "ch", "channel", "channels", "s"),
+    "Z": ("z", "depth", "slice", "plane"),
+    "Y": ("y",),
+    "X": ("x",),
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    """The distance between samples along an axis."""
+
+    size: float
+    unit: str | None = None
+
+    @property
+    def temporal(self) -> bool:
+        """Whether the unit is one of time."""
+        return str(self.unit).endswith(("second", "minute", "hour", "day"))
+
+    @property
+    def informative(self) -> bool:
+        """Whether it says more than "one pixel", and is a size at all."""
+        return self != Step(1.0) and 0 < abs(self.size) < math.inf
+
+    def to(self, unit: str) -> float | None:
+        """Return the size in another unit, or None if it cannot be converted."""
+        for factors in (_METERS, _SECONDS):
+            if self.unit in factors and unit in factors:
+                return self.size * (factors[self.unit] / factors[unit])
+        return None
+
+
+def step(size: SupportsFloat | str, unit: object) -> Step:
+    """Make a step from any spelling of its unit. An unknown unit is dropped."""
+    plain = str(unit).strip().lower().replace("metre", "meter")
+    tried = (str(unit).strip(), plain, plain.removesuffix("s"))
+    return Step(float(size), next(filter(None, map(_SPELLINGS.get, tried)), None))
+
+
+def calibration(scale: Iterable[float], units: Iterable[object]) -> dict[int, Step]:
+    """Pair sizes with units, leaving out the axes that have neither."""
+    paired = enumerate(step(*pair) for pair in zip(scale, units, strict=True))
+    return {at: found for at, found in paired if found.informative}
+
+
+def is_screen_resolution(pixel: Step) -> bool:
+    """Tell whether a pixel size is merely that of a computer's screen."""
+    inches = pixel.to("inch")
+    return any(inches and math.isclose(1 / inches, n, rel_tol=1e-3) for n in _SCREEN_DPI)
+
+
+def axis_letters(labels: Sequence[object]) -> str:
+    """Turn axis names into letters. A direction may follow a name, as in "z (I→S)"."""
+    letters = {name: letter for letter, names in _AXIS_NAMES.items() for name in names}
+    names = (str(label).partition("(")[0].strip().lower() for label in labels)
+    return "".join(letters.get(name, "?") for name in names)
