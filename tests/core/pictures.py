@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 import skimage.data
-from scipy.ndimage import median_filter
+from scipy.ndimage import gaussian_filter, median_filter
 
 import napari_histeq as he
 
@@ -80,3 +80,15 @@ def assert_rounds(actual, real, slack=1e-3):
     """`actual` is `real`, rounded. The slack is for float32 on the way, near a half."""
     assert np.shape(actual) == np.shape(real)
     assert gap(actual, real).max() <= 0.5 + slack
+
+
+def nuclei(shape=(160, 160), count=14, seed=0, sigma=2.0):
+    """Textured discs from faint to bright on a dark, noisy ground; and where they are."""
+    rng, (y, x) = np.random.default_rng(seed), np.indices(shape)
+    light = np.zeros(shape)
+    for level in np.geomspace(15, 150, count):
+        row, column = (rng.integers(10, length - 10) for length in shape)
+        light[np.hypot(y - row, x - column) < 9] = level
+    texture = 1 + 0.15 * np.sin(y / 1.5) * np.cos(x / 1.9)
+    image = 12 + gaussian_filter(light * texture, 1) + rng.normal(0, sigma, shape)
+    return image.round().clip(0, 255).astype(np.uint8), light > 0

@@ -10,11 +10,13 @@ from ..errors import HistEqError
 from ..pixels.block import Block, mask_rows
 from ..pixels.levels import Levels
 from ..pixels.ranges import RangeLike, check_rule, find_range
-from ..pixels.regions import Shape, cut, whole
+from ..pixels.regions import Region, Shape, contains, cut, relative, whole
 from ..pixels.source import ImageLike, Source
 from ..pixels.threads import spread
 from . import color, gray
+from .patches import inside_of, mosaic, patch_regions, shades
 from .sums import Strip, Sums
+from .visibility import Visibility
 
 _STRIP_ROWS = 256
 
@@ -27,6 +29,8 @@ class Metric:
     reading: str
     needs_reference: bool = False
     needs_rgb: bool = False
+    #: Whether results are ranked from the lowest value up.
+    lowest_first: bool = False
 
 
 METRICS = {
@@ -36,8 +40,15 @@ METRICS = {
     "contrast": Metric(
         "Local contrast", "Mean deviation in 49×49 windows. Higher shows more detail."
     ),
-    "ambe": Metric("AMBE", "Shift of the mean. Lower keeps the brightness.", True),
-    "mse": Metric("MSE", "Mean squared change. Lower is closer to the original.", True),
+    "ambe": Metric(
+        "AMBE", "Shift of the mean. Lower keeps the brightness.", True, lowest_first=True
+    ),
+    "mse": Metric(
+        "MSE",
+        "Mean squared change. Lower is closer to the original.",
+        True,
+        lowest_first=True,
+    ),
     "psnr": Metric("PSNR", "Closeness in dB. Above 30 the change is subtle.", True),
     "ssim": Metric("SSIM", "Structural similarity. 1 is identical.", True),
     "contrast_lstar": Metric(
@@ -49,7 +60,16 @@ METRICS = {
     ),
     "q": Metric("Q", "Colour quality, from CNI and CCI. Higher is better.", False, True),
     "hue_shift": Metric(
-        "Hue shift", "Mean change of hue in degrees. 0 means no false colour.", True, True
+        "Hue shift",
+        "Mean change of hue in degrees. 0 means no false colour.",
+        True,
+        True,
+        lowest_first=True,
+    ),
+    "visibility": Metric(
+        "Visibility",
+        "How far the original's structure stands above the noise. Higher shows more.",
+        True,
     ),
 }
 
@@ -77,8 +97,9 @@ def measure(
     -------
     dict
         ``mean``, ``std``, ``entropy`` and ``contrast``; with a reference ``ambe``,
-        ``mse``, ``psnr`` and ``ssim``; for RGB ``contrast_lstar``, ``cci``, ``cni``,
-        ``q`` and, with a reference, ``hue_shift``. NaN where one is undefined.
+        ``mse``, ``psnr``, ``ssim`` and ``visibility``; for RGB ``contrast_lstar``,
+        ``cci``, ``cni``, ``q`` and, with a reference, ``hue_shift``. NaN where one is
+        undefined.
     """
     source = Source.of(image, rgb, mask)
     other = None if reference is None else Source.of(reference, rgb, mask)
@@ -91,13 +112,21 @@ def measure(
     span = find_range(check_rule(value_range), ranged)
     levels = Levels.over(ranged.dtype, span)
     sums, pivot = Sums(), None
+    sampled = patch_regions(other, levels) if other else []
+    patches: list[list[Block]] = []
     for region in cut(whole(source.shape), 1 << 22, _plane_unit(source.shape)):
         blocks = [opened.read(region).usable() for opened in (source, other) if opened]
         pivot = gray.typical(blocks[0].pixels()) if pivot is None else pivot
         for part in spread(_add_up, list(_strips(blocks, levels, pivot or 0.0))):
             sums += part
+        patches += [
+            [_cut_out(block, patch) for block in blocks]
+            for patch in sampled
+            if contains(region, patch)
+        ]
     found = gray.finish(sums, levels, pivot or 0.0)
     found |= color.finish(sums) if source.rgb else {}
+    found["visibility"] = _visibility(patches, levels)
     wanted = keys(source.rgb, other is not None)
     return {key: found[key] if sums["pixels"] else math.nan for key in wanted}
 
@@ -109,6 +138,24 @@ def keys(rgb: bool, reference: bool = True) -> list[str]:
         for key, metric in METRICS.items()
         if (rgb or not metric.needs_rgb) and (reference or not metric.needs_reference)
     ]
+
+
+def _cut_out(block: Block, patch: Region) -> Block:
+    """Copy a patch, so that it does not keep its block in memory."""
+    part = block.strip(relative(patch, block.origin))
+    return part.with_values(part.values.copy(), inside_of(part).copy())
+
+
+def _visibility(patches: list[list[Block]], levels: Levels) -> float:
+    """Score patches, each a pair of the image and its reference."""
+    masks = [inside_of(image) & inside_of(reference) for image, reference in patches]
+    if not any(mask.any() for mask in masks):
+        return math.nan
+    result, original = (
+        mosaic([shades(patch, levels) for patch in side])
+        for side in zip(*patches, strict=True)
+    )
+    return Visibility(original, mosaic(masks))(result)
 
 
 def _plane_unit(shape: Shape) -> Shape:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..pixels.color import luminance
 from ..pixels.counting import histogram
-from ..pixels.jit import Array, kernel
+from ..pixels.jit import Array, frozen, kernel
 from ..pixels.levels import Levels, working_type
 from .ssim import sum_ssim
 from .sums import Strip, Sums
@@ -54,6 +54,13 @@ def finish(sums: Sums, levels: Levels, pivot: float) -> dict[str, float]:
 def local_contrast(plane: Array, strip: Strip) -> float:
     """Sum the deviation in the window around each pixel of a float64 plane."""
     return float(_deviations(plane, strip.inside, *strip.core).sum())
+
+
+def mean_contrast(plane: Array, inside: Array) -> float:
+    """Return the measure `contrast` of one plane."""
+    values = np.where(inside, plane, 0).astype(np.float64)
+    deviations = _deviations(values, frozen(inside, *inside.shape), 0, len(plane))
+    return float(deviations.sum() / np.count_nonzero(inside))
 
 
 def typical(pixels: Array) -> float | None:
