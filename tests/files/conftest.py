@@ -56,3 +56,28 @@ def snapshot():
         return {p: p.is_file() and p.read_bytes() for p in Path(folder).rglob("*")}
 
     return take
+
+
+@pytest.fixture
+def enhance(run):
+    """Enhance into "out" with no failure, and return what was said."""
+
+    def enhance(*parts):
+        done = run("enhance", *parts, "-o out")
+        assert done.status == 0, done.err
+        return done.out
+
+    return enhance
+
+
+@pytest.fixture
+def fails(run):
+    """Check that a run fails in one line, and leaves no output."""
+
+    def fails(parts, *words):
+        done = run("enhance", parts, "-m he -o failed")
+        assert (done.status, len(done.err.splitlines())) == (1, 1), done.err
+        assert all(word in done.err for word in words), done.err
+        assert not list(Path("failed").iterdir())
+
+    return fails

@@ -229,3 +229,16 @@ def test_a_terminal_is_shown_progress(monkeypatch):
     with terminal.progress("a.tif", watch):
         watch.progress = ("Writing", 0.5)
         assert shown.wait(60)
+
+
+def test_brackets_are_no_wildcards(run, dim):
+    Path("set [1]").mkdir()
+    for name in ("set [1]/a.tif", "b1.tif"):
+        tifffile.imwrite(name, dim(12, 13))
+    assert "1 written" in run("enhance", ["set [1]/*.tif"], "-o out -m he").out
+    assert "no such file" in run("enhance b[1].tif -o out -m he").err
+
+
+def test_a_files_name_cannot_steer_the_terminal(run):
+    done = run("enhance", ["a\x1b[2J\nb.tif"], "-o out -m he")
+    assert "a\\x1b[2J\\nb.tif: failed" in done.err

@@ -36,6 +36,8 @@ class Pixels(Protocol):
 
 def unreadable(error: Exception) -> HistEqError:
     """Return the refusal of a file that a reader has failed on."""
+    if isinstance(error, EOFError):
+        return HistEqError("The file is cut short. Copy or save it again.")
     if isinstance(error, MemoryError):
         return HistEqError("The image does not fit in memory, or its header is damaged.")
     return HistEqError(f"Could not read the image. {' '.join(explain(error).split())}")

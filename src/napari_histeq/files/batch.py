@@ -87,15 +87,12 @@ class Batch:
         files, passed = find_files(self.inputs)
         tasks: list[Task] = []
         for listed in find_images(files, self.series, self.stack):
-            first = listed[0]
-            ending = names.output_ending(first.series.path, self.format)
-            zarr = names.format_of(Path(f"a{ending}")) == "ome-zarr"
-            if first.series.groups and zarr and self.series is None:
-                tasks.append(Task(listed, self.folder / (first.stem + ending), True))
-                continue
-            for found in listed:
-                ending = names.output_ending(found.series.path, self.format)
-                tasks.append(Task([found], self.folder / (found.stem + ending)))
+            output = self._output(listed[0])
+            whole = self.series is None and names.format_of(output) == "ome-zarr"
+            if whole and listed[0].series.groups:
+                tasks.append(Task(listed, output, as_plate=True))
+            else:
+                tasks += [Task([found], self._output(found)) for found in listed]
         taken: dict[str, Task] = {}
         for task in tasks:
             # On Windows and macOS, names that look alike are the same name.
@@ -146,27 +143,33 @@ class Batch:
     def _plate(self, task: Task) -> tuple[list[str], str]:
         from .formats.omezarr_writer import write_group
 
-        writing.check_output(task.output)
-        notes = []
-        with replacing(writing.sidecar(task.output)) as beside:
-            beside.write_text(
-                recipe_format.to_json(self.treatment.recipe.to_dict()), "utf-8"
-            )
-            with replacing(task.output) as draft:
-                groups = task.inputs[0].series.groups
-                for field in task.inputs:
-                    key = field.series.key
-                    for above in reversed(Path(key).parents):
-                        write_group(draft / above, groups.get("/".join(above.parts), {}))
-                    treated = self.treatment.settle(field.series.open())
-                    about, stored = treated.description, treated.recipe.to_dict()
-                    lost = writing.write(
-                        treated.pixels(), about, stored, draft / key, "ome-zarr"
-                    )
-                    notes += [*about.notes, *lost]
-                if len({field.series.key for field in task.inputs}) == 1:
-                    beside.write_text(recipe_format.to_json(stored), "utf-8")
+        kind = writing.check_output(task.output)
+        notes: list[str] = []
+        with (
+            replacing(writing.sidecar(task.output)) as beside,
+            replacing(task.output) as draft,
+        ):
+            for field in (found.series for found in task.inputs):
+                for above in reversed(Path(field.key).parents):
+                    write_group(draft / above, field.groups.get("/".join(above.parts), {}))
+                treated = self.treatment.settle(field.open())
+                about, stored = treated.description, treated.recipe.to_dict()
+                notes += about.notes
+                notes += writing.write(
+                    treated.pixels(), about, stored, draft / field.key, kind
+                )
+            beside.write_text(recipe_format.to_json(stored), encoding="utf-8")
         return notes, ""
+
+    def _output(self, found: Input) -> Path:
+        ending = names.output_ending(found.series.path, self.format)
+        if (
+            found.series.key == reading.STACK
+            and ending.lower() == ".png"
+            and not self.format
+        ):
+            ending = names.FORMATS["ome-tiff"][0]
+        return self.folder / (found.stem + ending)
 
 
 def reason(error: Exception) -> str:

@@ -14,8 +14,11 @@ from ..core.pixels.regions import Shape
 from . import names
 from .arrays import from_planes, reading
 from .formats import plugins
-from .series import Image, Series, refused
+from .series import ONLY, Image, Series, refused
 from .units import Step
+
+#: The key of a series that was joined from single planes.
+STACK = "stack"
 
 
 def open_image(path: Path, series: int = 0) -> Image:
@@ -78,7 +81,7 @@ def gather(files: Iterable[Path]) -> list[list[Series]]:
             if (members, series.key) not in seen:
                 seen.add((members, series.key))
                 fresh.append(series)
-            if series.key == "only":  # its other files need not be opened to learn that
+            if series.key == ONLY:  # its other files need not be opened to learn that
                 whole |= members
         found += [fresh] * bool(fresh)
     return found
@@ -141,7 +144,7 @@ def stacked(planes: Sequence[Series]) -> Series:
 
     members = [file for series in planes for file in series.files]
     folder = _real(planes[0].path.parent).name or "stack"
-    return Series(planes[0].path, read, members, "stack", stem=folder)
+    return Series(planes[0].path, read, members, STACK, stem=folder)
 
 
 def is_folder(path: Path) -> bool:

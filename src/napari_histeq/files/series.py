@@ -13,6 +13,8 @@ from .description import ImageDescription
 
 #: The title of a series that stands for a file whose headers could not be read.
 UNREADABLE = "unreadable"
+#: The key of a series whose files are known to hold no other.
+ONLY = "only"
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,9 @@ from ..series import Image, Series, refused
 from . import dicom_frames, dicom_geometry
 from .dicom_frames import Frame
 
+#: The least value of air, in Hounsfield units.
+_AIR = -1024
+
 
 def list_series(path: Path) -> list[Series]:
     """List the images of one file, or of all files that a DICOMDIR names."""
@@ -176,7 +179,9 @@ class _Values:
         tops = {max(a * x + b for x in span) for (a, b), span in padded}
         lowest = min(a * x + b for (a, b), span in padded for x in span)
         values = sample * float(middle.rescale[0]) + middle.rescale[1]
-        if len(tops) == 1 and values.min() >= lowest:
+        # What lies below that on CT is no tissue, but the ringing of lossy compression.
+        below_air = middle.file.modality == "CT" and max(tops) < _AIR
+        if len(tops) == 1 and (below_air or values.min() >= lowest):
             self.padding = tops.pop()
             return ends
         self._moves_padding = True

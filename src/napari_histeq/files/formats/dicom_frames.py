@@ -5,14 +5,15 @@ import struct
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import imagecodecs
 import numpy as np
 import pydicom
-from pydicom import pixels, uid
+from pydicom import encaps, pixels, uid
 
 from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
@@ -84,9 +85,11 @@ class Frame:
     rescale: tuple[float, float]
     window: tuple[float, float] | None
     kind: frozenset[str]
-    #: Echo and diffusion, which all frames of a volume share; and what tells of time.
+    #: Echo and diffusion, which all frames of a volume share.
     contrast: Vector
+    #: Temporal index, date, time, trigger delay, instance number and frame number.
     order: Vector
+    acquisition: float
     instance: float | None
 
 
@@ -146,14 +149,29 @@ def decode(frame: Frame) -> Array:
     """Return a frame's stored values, with palettes and YBR as RGB."""
     file = frame.file
     with _lenient():
-        source = file.path if file.seekable else _read(file.path)
-        values = pixels.pixel_array(source, index=frame.index)
+        values = _decode(frame)
         if file.photometric == "PALETTE COLOR":
             return _through_palette(values, _read(file.path, stop_before_pixels=True))
         if file.has_modality_table:
             header = _read(file.path, stop_before_pixels=True)
             values = pixels.apply_modality_lut(values, header)
     return np.asarray(values)
+
+
+def _decode(frame: Frame) -> Any:
+    file = frame.file
+    if file.seekable:
+        # The whole file is read with more tolerance than one frame of it.
+        with suppress(ValueError, RuntimeError):
+            return pixels.pixel_array(file.path, index=frame.index)
+    header = _read(file.path)
+    twelve_bits = header.file_meta.TransferSyntaxUID == uid.JPEGExtended12Bit
+    if twelve_bits and file.bits > 8 and len(file.plane) == 2 and not file.signed:
+        # pydicom's only decoder for these is under the GPL.
+        count = int(header.get("NumberOfFrames") or 1)
+        encoded = encaps.get_frame(header.PixelData, frame.index, number_of_frames=count)
+        return imagecodecs.jpeg8_decode(encoded)
+    return pixels.pixel_array(header, index=frame.index)
 
 
 def _through_palette(indices: Array, header: Any) -> Array:
@@ -300,7 +318,6 @@ def _frame(
     instance = _number(header.get("InstanceNumber"))
     order = (
         _number(get("TemporalPositionIndex", "TemporalPositionIdentifier")) or 0,
-        _number(get("AcquisitionNumber")) or 0,
         _number(get("AcquisitionDate")) or 0,
         _number(str(get("AcquisitionTime")).replace(":", "")) or 0,
         _number(get("NominalCardiacTriggerDelayTime", "TriggerTime")) or 0,
@@ -321,6 +338,7 @@ def _frame(
         _KINDS.intersection(terms),
         contrast,
         order,
+        _number(get("AcquisitionNumber")) or 0,
         instance if count == 1 else _number(get("InStackPositionNumber")),
     )
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -90,7 +91,7 @@ def arrange(frames: Sequence[Frame]) -> Layout:
         if len({frame.contrast for frame in frames}) > 1:
             layout.notes.append("its echoes or diffusion weightings lie along the axis t")
         elif first.file.modality == "MR" and (interval := first.file.repetition_time):
-            triggered = len({frame.order[4] for frame in slices[0]}) > 1
+            triggered = len({frame.order[3] for frame in slices[0]}) > 1
             steps["T"] = Step(0 if triggered else interval / 1000, "second")
     if "MOSAIC" in first.kind:
         layout.irregular = "it is a mosaic, with its slices side by side on one sheet"
@@ -164,11 +165,21 @@ def _by_position(frames: Sequence[Frame], normal: Array) -> list[list[Frame]]:
 
 def _by_repeat(slices: list[list[Frame]]) -> list[Frame]:
     """Order the frames volume by volume, each volume of one echo and one weighting."""
-    for contrast_terms in (1, None):  # the order of acquisition, if that gives such volumes
-        ordered = [
-            sorted(same, key=lambda f: (f.contrast[:contrast_terms], f.order))
-            for same in slices
-        ]
+    # Acquisition numbers keep a volume together. At one position, they may run any way.
+    of_volumes = len(slices) > 1
+
+    def key(terms: int | None, frame: Frame) -> tuple[object, ...]:
+        number = frame.acquisition
+        return (
+            frame.contrast[:terms],
+            frame.order[0],
+            number * of_volumes,
+            frame.order,
+            number,
+        )
+
+    for terms in (1, None):  # by echo and then by time, if that gives such volumes
+        ordered = [sorted(same, key=partial(key, terms)) for same in slices]
         volumes = list(zip(*ordered, strict=True))
         mixed = (
             np.ptp([f.contrast for f in volume], axis=0).max() > 0.01 for volume in volumes

@@ -64,7 +64,9 @@ class _Frames:
             at.insert(list(self.loops).index("P"), self._position)
         number = np.ravel_multi_index(at, tuple(self.loops.values())) if at else 0
         with self._lock:
-            return np.array(self.file.read_frame(int(number)))
+            frame = np.array(self.file.read_frame(int(number)))
+        # A colour camera's samples are stored as B, G, R, and nd2 leaves them so.
+        return frame[..., ::-1] if "S" in self.file.sizes else frame
 
 
 def _read(path: Path, position: int, name: str) -> Image:

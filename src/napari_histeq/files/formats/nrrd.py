@@ -50,8 +50,8 @@ def _read(path: Path, header: dict[str, Any], data_file: Path) -> Image:
         raise arrays.cut_short(count, size)
     try:
         data, _ = nrrd.read(str(path), index_order="C")
-    except nrrd.NRRDError as error:
-        if "Size of the data" not in str(error):
+    except (nrrd.NRRDError, ValueError) as error:
+        if not re.match("Size of the data|buffer size", str(error)):
             raise
         raise HistEqError(
             "The file is cut short, or its sizes are wrong. Copy it again."

@@ -22,7 +22,7 @@ from ...core.pixels.jit import Array
 from ...core.pixels.regions import Shape
 from .. import arrays
 from ..description import RED_GREEN_BLUE, Channel, ImageDescription
-from ..series import Image, Series
+from ..series import ONLY, Image, Series
 from ..units import Step, axis_letters, is_screen_resolution, step
 from . import imagej, ome, tiff_colors
 from .photo import ORIENTATIONS
@@ -109,7 +109,7 @@ def _ome_series(path: Path, part: ome.Part) -> Series:
         path,
         read,
         list(dict.fromkeys(members)),
-        key="only" if part.alone else part.key,
+        key=ONLY if part.alone else part.key,
         title=part.name,
         shape=part.shape,
         loose_plane=part.alone and part.single_plane,
