@@ -7,13 +7,15 @@ import sys
 from pathlib import Path
 
 import manifest
+import numpy as np
 import pytest
 from npe2 import PluginManifest
+from scans import write_series
 
 import napari_histeq as he
 
 ROOT = Path(__file__).parent.parent
-#: Opens the Workbench on a sample, and prints where the package was found.
+#: Opens a widget on a sample, then a DICOM series, and prints where the package was found.
 SESSION = """
 import sys, time, napari, napari_histeq
 from qtpy.QtWidgets import QApplication
@@ -25,6 +27,8 @@ while len(viewer.layers) < 2:
     time.sleep(0.01)
 source, result = viewer.layers
 assert (result.data == napari_histeq.enhance(source.data, "he")).all()
+(series,) = viewer.open("series", plugin="napari-histeq")
+assert (series.data.shape, series.scale[0]) == ((3, 6, 7), 2)
 viewer.close()
 print(napari_histeq.__file__)
 """
@@ -74,5 +78,6 @@ def test_an_installed_copy_runs_outside_the_checkout(tmp_path, route):
         package = f"git+{copy.as_uri()}"
     offline = "--no-index", "--no-deps", "--no-build-isolation"
     python("-m", "pip", "install", *offline, "--target", site, package)
+    write_series(tmp_path / "series", np.ones((3, 6, 7), "i2"))
     elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert Path(python("-c", SESSION, **elsewhere).strip()).is_relative_to(site)

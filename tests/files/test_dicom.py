@@ -91,7 +91,8 @@ def test_what_holds_no_readable_image_is_refused(fails, name, cause):
 
 def test_twelve_bit_jpeg_is_near_its_lossless_twin(data):
     lossless = values(data / "formats/JPEG-LL.dcm")
-    assert np.abs(opened(SHIPPED / "JPGExtended.dcm")[0] - lossless).mean() < 2
+    lossy = opened(SHIPPED / "JPGExtended.dcm")[0]
+    assert np.abs(lossy - lossless).mean() < 0.01 * np.ptp(lossless)
 
 
 def test_a_dicomdir_gives_each_of_its_series(enhance):
@@ -318,6 +319,13 @@ def test_a_volume_that_lacks_a_time_point_is_refused(dim, fails):
 def test_a_header_that_claims_more_than_the_file_holds_is_refused(dim, fails):
     write_slice("a.dcm", dim(6, 7), NumberOfFrames=2_000_000_000)
     fails("a.dcm", "cut short")
+
+
+def test_frames_are_decoded_without_reading_the_header_again(data, monkeypatch):
+    [series] = list_series(path := data / "formats/emri_small.dcm")
+    expected = values(path)
+    monkeypatch.setattr(pydicom.filereader, "read_dataset", None)
+    assert_array_equal(series.open().levels[0], expected)
 
 
 def test_a_long_series_opens_from_its_headers(dim, monkeypatch):

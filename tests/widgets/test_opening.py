@@ -157,6 +157,17 @@ def test_a_files_axes_hold_whatever_was_open_before(model, hyperstack, tmp_path)
     assert_array_equal(tifffile.imread(tmp_path / "out.tif"), STACK)
 
 
+def test_the_viewers_axis_names_serve_a_bare_array_unless_they_are_anothers(model):
+    layer = model.add_image(STACK[0, :, 0])
+    model.dims.axis_labels = tuple("tyx")
+    assert opening.export_description(layer, model).axes == "TYX"
+    model.layers.clear()
+    model.add_image(STACK[0, :, 0], axis_labels=tuple("cyx"))
+    assert (
+        "C" not in opening.export_description(model.add_image(STACK[0, :, 0]), model).axes
+    )
+
+
 def test_nifti_is_shown_upright_and_exported_as_stored(model, tmp_path):
     values = STACK[:, :, 0].T
     affine = np.array([[0, 0, 3, 1], [-1, 0, 0, 2], [0, 2, 0, 3], [0, 0, 0, 1.0]])

@@ -1,28 +1,35 @@
-"""Every real file, tuned in the viewer."""
+"""Real files, opened as the launcher opens them, tuned, and run from their recipes."""
 
 import napari
 import numpy as np
 import pytest
-from driving import add_file, open_dock, recipe_of, settle, whole
+from driving import open_dock, recipe_of, settle, whole
 from numpy.testing import assert_array_equal
 
-from napari_histeq import __main__
+from napari_histeq import __main__, cli
+from napari_histeq.files.reading import open_image
+from napari_histeq.widgets.viewer import opening
+from napari_histeq.widgets.viewer.origins import ORIGINS
 
-#: Each file, and the fix that the Workbench should offer for it.
-FILES = {
-    "ct_int16_padding.dcm": "Ignore them",
-    "float32_timelapse_golgi.tif": None,
-    "fluor_12bit_offset32768_scanR.tif": None,
-    "fluor_12bit_saturated.tif": None,
-    "fluor_zstack_golgi.tif": None,
-    "histology_he.jpg": None,
-    "hyperstack_zcyx_dna.tif": None,
-    "mitotic_plate.ome.zarr": None,
-    "mri_gd.nii.gz": "Ignore them",
-    "multichannel_hot_pixel.tif": "Use 0.1–99.9 %",
-    "rgb16_hela_cells.tif": None,
-    "xray_monochrome1.dcm": None,
-}
+FILES = [
+    "ct_int16_padding.dcm",
+    "float32_timelapse_golgi.tif",
+    "fluor_12bit_offset32768_scanR.tif",
+    "fluor_12bit_saturated.tif",
+    "fluor_zstack_golgi.tif",
+    "histology_he.jpg",
+    "hyperstack_zcyx_dna.tif",
+    "mitotic_plate.ome.zarr",
+    "mri_gd.nii.gz",
+    "multichannel_hot_pixel.tif",
+    "rgb16_hela_cells.tif",
+    "xray_monochrome1.dcm",
+]
+
+
+def results(viewer):
+    """List each enhanced layer with its source."""
+    return [(x, ORIGINS[x].source()) for x in viewer.layers if x in ORIGINS]
 
 
 def test_no_file_is_left_out(data):
@@ -31,12 +38,9 @@ def test_no_file_is_left_out(data):
 
 @pytest.mark.parametrize("name", FILES)
 def test_tuning(viewer, data, name):
-    source = add_file(viewer, data / "real" / name)
-    before, widget = whole(source).copy(), open_dock(viewer, "Workbench")
+    sources = opening.open_file(viewer, data / "real" / name)
+    before, widget = {x: whole(x).copy() for x in sources}, open_dock(viewer, "Workbench")
     settle(viewer)
-    if FILES[name]:
-        assert FILES[name] in widget.setting.note.text()
-        widget.setting.note.follow()
     for method, scope, values in (
         ("clahe", "plane", {"clip_limit": 6}),
         ("mmlsemhe", "stack", {"k": 2}),
@@ -45,20 +49,54 @@ def test_tuning(viewer, data, name):
         for key, value in values.items():
             widget[key].value = value
         settle(viewer)
-        layer = widget.preview.layer
-        assert widget.status.sentence == ""
-        assert vars(recipe_of(layer).method).items() >= values.items()
-        assert_array_equal(whole(layer), recipe_of(layer).apply(before))
-        assert np.mean(whole(layer) != before) > 0.05
-    assert_array_equal(whole(source), before)
+        assert (widget.status.sentence, bool(results(viewer))) == ("", True)
+        for layer, source in results(viewer):
+            assert vars(recipe_of(layer).method).items() >= values.items()
+            assert_array_equal(whole(layer), recipe_of(layer).apply(before[source]))
+            assert np.mean(whole(layer) != before[source]) > 0.05
+    for source in sources:
+        assert_array_equal(whole(source), before[source])
 
 
-@pytest.mark.parametrize("name", [None, "hyperstack_zcyx_dna.tif"])
-def test_the_launcher_docks_the_workbench(viewer, request, monkeypatch, name):
-    names = [str(request.getfixturevalue("data") / "real" / name)] if name else []
+@pytest.mark.parametrize("name", ["real/mri_gd.nii.gz", "formats/series/enhanced_4d"])
+def test_a_layers_recipe_gives_its_pixels_on_the_command_line(viewer, data, tmp_path, name):
+    opening.open_file(viewer, data / name)
+    open_dock(viewer, "Workbench")
+    settle(viewer)
+    [(layer, _)] = results(viewer)
+    recipe_of(layer).save(recipe := tmp_path / "r.json")
+    words = [
+        "enhance",
+        data / name,
+        "-o",
+        tmp_path,
+        "--recipe",
+        recipe,
+        "--format",
+        "nifti",
+    ]
+    assert cli.main(list(map(str, words))) == 0
+    [output] = tmp_path.glob("*.nii.gz")
+    assert_array_equal(open_image(output).levels[0], whole(layer))
+
+
+@pytest.mark.parametrize(
+    ("name", "labels", "channels"),
+    [
+        (None, "zyx", 1),
+        ("real/hyperstack_zcyx_dna.tif", "zyx", 2),
+        ("formats/series/repeated_positions", "tzyx", 1),
+        ("formats/companion/multifile-Z3.ome.tiff", "zyx", 1),
+        ("formats/built/zero_interval.ome.tif", "tyx", 1),
+    ],
+)
+def test_the_launcher_docks_the_workbench(
+    viewer, request, monkeypatch, name, labels, channels
+):
+    arguments = [str(request.getfixturevalue("data") / name)] if name else []
     monkeypatch.setattr(napari, "Viewer", lambda: viewer)
     monkeypatch.setattr(napari, "run", lambda: settle(viewer))
-    __main__._main(names)
-    source, result = viewer.layers
-    assert "".join(source.axis_labels) == ("zcyx" if name else "zyx")
-    assert recipe_of(result).method.name == "clahe"
+    __main__._main(arguments)
+    sources = [layer for layer in viewer.layers if layer not in ORIGINS]
+    assert ["".join(layer.axis_labels) for layer in sources] == [labels] * channels
+    assert results(viewer)

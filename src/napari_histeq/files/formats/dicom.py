@@ -39,12 +39,11 @@ def gather(paths: Sequence[Path], index: Path | None = None) -> list[Series]:
     for path in paths:
         try:
             with arrays.reading():
-                found = dicom_frames.read_frames(path)
-            if not found and len(paths) == 1:
-                raise HistEqError("This DICOM file holds no pixels. Name one that does.")
-            frames += found
+                frames += dicom_frames.read_frames(path)
         except HistEqError as error:
             unreadable.append((path, error))
+    if not frames and not unreadable:
+        raise HistEqError("This DICOM file holds no pixels. Name one that does.")
     groups = dicom_geometry.group(_without_copies(frames))
     of_file = Counter(path for group in groups for path in {f.file.path for f in group})
     listed = []

@@ -14,6 +14,7 @@ import imagecodecs
 import numpy as np
 import pydicom
 from pydicom import encaps, pixels, uid
+from pydicom.datadict import keyword_for_tag
 
 from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
@@ -50,8 +51,8 @@ class File:
     frame_time: float | None
     slice_spacing: float | None
     repetition_time: float | None
-    #: Whether one frame can be read without the others.
-    seekable: bool
+    #: Where its pixels begin and how to decode them, if a frame can be read by itself.
+    encoding: tuple[int, dict[str, Any]] | None
     #: Why its pixels cannot be read, if the header shows that.
     fault: str
     #: The patient's names and identifiers, which must not get into a name that we give.
@@ -160,10 +161,13 @@ def decode(frame: Frame) -> Array:
 
 def _decode(frame: Frame) -> Any:
     file = frame.file
-    if file.seekable:
+    if file.encoding:  # to read the header again for each frame would take quadratic time
+        offset, options = file.encoding
+        decoder = pixels.get_decoder(options["transfer_syntax_uid"])
         # The whole file is read with more tolerance than one frame of it.
-        with suppress(ValueError, RuntimeError):
-            return pixels.pixel_array(file.path, index=frame.index)
+        with suppress(ValueError, RuntimeError), file.path.open("rb") as stream:
+            stream.seek(offset)
+            return decoder.as_array(stream, index=frame.index, **options)[0]
     header = _read(file.path)
     twelve_bits = header.file_meta.TransferSyntaxUID == uid.JPEGExtended12Bit
     if twelve_bits and file.bits > 8 and len(file.plane) == 2 and not file.signed:
@@ -256,11 +260,21 @@ def _file(path: Path, header: Any, fault: str) -> File:
         frame_time=_number(header.get("FrameTime")),
         slice_spacing=_number(header.get("SpacingBetweenSlices")),
         repetition_time=_number(header.get("RepetitionTime")),
-        seekable=bool(header.preamble and "MediaStorageSOPClassUID" in header.file_meta)
-        and header.file_meta.TransferSyntaxUID != uid.DeflatedExplicitVRLittleEndian,
+        encoding=None if fault else _encoding(header),
         fault=fault,
         identifiers=tuple(word.casefold() for word in words if len(word) > 2),
     )
+
+
+def _encoding(header: Any) -> tuple[int, dict[str, Any]] | None:
+    syntax = header.file_meta.TransferSyntaxUID
+    if syntax == uid.DeflatedExplicitVRLittleEndian:
+        return None
+    tag = next(tag for tag in _PIXEL_DATA if tag in header)
+    element, keyword = header.get_item(tag, keep_deferred=True), keyword_for_tag(tag)
+    options = {"transfer_syntax_uid": syntax, "pixel_keyword": keyword}
+    options |= {"pixel_vr": element.VR} if element.VR else {}
+    return element.value_tell, pixels.as_pixel_options(header, **options)
 
 
 def _stored_value(value: Any, signed: bool) -> float | None:

@@ -134,8 +134,7 @@ def images_in(path: Path, xml: str) -> list[Part]:
             "It is one of several files of an image set, and the set does not list it. "
             "Give it back its name, and keep it with its own set."
         )
-    parts = _parts(root, path, listed_as, elsewhere)
-    return [part for part in parts if path in part.members]
+    return _parts(root, path, listed_as, elsewhere)
 
 
 def images_of_companion(path: Path) -> list[Part]:
@@ -193,13 +192,20 @@ def _base_name(name: str) -> str:
 
 
 def _parts(root: Element, path: Path, listed_as: str, elsewhere: Path | None) -> list[Part]:
-    """Split a document into its images. `path` is the file that it calls `listed_as`."""
+    """Return the images in `path`, which the document calls `listed_as`; or else all."""
     images = [e for e in root.findall("{*}Image") if e.find(".//{*}TiffData") is not None]
     uuids, parts = _files(root), []
     if len(set(uuids.values())) < len(uuids):  # they tell no file from another
         uuids = {}
+
+    def wanted(image: Element) -> bool:
+        links = [data.find("{*}UUID") for data in image.findall("{*}Pixels/{*}TiffData")]
+        return not listed_as or any(
+            x is None or _listed_name(x) == listed_as for x in links
+        )
+
     modulo = [e for e in root.findall("{*}StructuredAnnotations/*") if _is_modulo(e)]
-    for image in map(deepcopy, images):
+    for image in map(deepcopy, filter(wanted, images)):
         names = []
         for data in image.findall("{*}Pixels/{*}TiffData"):
             name = path.name

@@ -97,15 +97,18 @@ def check_file(layer: "Image") -> FileCheck | None:
     return _CHECKS[layer][1]
 
 
-def export_description(layers: "Image | Sequence[Image]") -> ImageDescription:
+def export_description(
+    layers: "Image | Sequence[Image]", viewer: "Viewer | None" = None
+) -> ImageDescription:
     """Describe a source layer, or the channels of a composite, as they now are.
 
     For a list, the pixels to export have the channels along the `channel_axis` of the
-    description, in the order of the list.
+    description, in the order of the list. Axes that neither a layer nor its file names
+    have the names that the user gave the viewer's.
     """
     if not isinstance(layers, Sequence):
-        return _of_layer(layers)
-    parts = [_of_layer(layer) for layer in layers]
+        return _of_layer(layers, viewer)
+    parts = [_of_layer(layer, viewer) for layer in layers]
     first, file = parts[0], described(layers[0])
     axis = max(len(first.axes) - 2, 0)
     labels: tuple[str, ...] = ()
@@ -123,13 +126,17 @@ def export_description(layers: "Image | Sequence[Image]") -> ImageDescription:
     return replace(joined, channels=tuple(channels), plane_labels=labels)
 
 
-def _of_layer(layer: "Image") -> ImageDescription:
+def _of_layer(layer: "Image", viewer: "Viewer | None") -> ImageDescription:
     stored, ours = description_of(layer), described(layer) is not None
     letters = axis_letters(layer.axis_labels)
+    if viewer is not None and (stored is None or stored.guessed):
+        # The viewer also takes its names from layers, and those are no names for this one.
+        named = any(axis_letters(x.axis_labels).strip("?") for x in viewer.layers)
+        letters = letters if named else axis_letters(viewer.dims.axis_labels[-layer.ndim :])
     steps = calibration(map(abs, layer.scale), layer.units)
     origin = {axis: float(at) for axis, at in enumerate(layer.translate) if at}
     description = stored or ImageDescription(letters, layer.rgb)
-    if "?" not in letters and not description.stored_axes:
+    if ("?" not in letters or description.guessed) and not description.stored_axes:
         description = replace(description, axes=letters)
     if ours or (steps and not (stored and stored.affine)):
         description = _rescaled(description, steps)
