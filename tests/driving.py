@@ -25,6 +25,18 @@ def textured(shape, dtype=np.uint8, top=200, seed=0):
     return (10 + (top - 10) * (smooth - smooth.min()) / np.ptp(smooth)).astype(dtype)
 
 
+def by_default(image, method, **options):
+    """Enhance as the docks do until a range is chosen: over the whole stack's own range."""
+    masked = "mask" in options or "background" in options
+    if "value_range" not in options and "reference" not in options:
+        finest = image[0] if isinstance(image, list) else image
+        rgb = options.get("rgb", finest.ndim > 2 and finest.shape[-1] in (3, 4))
+        options = {"value_range": "auto", "range_axes": range(finest.ndim - rgb)} | options
+        if finest.dtype == np.uint8 and not masked:
+            options.setdefault("dtype", "uint8")
+    return he.enhance(image, method, **options)
+
+
 def open_dock(viewer, name, **options):
     """Open a dock by its name, or a method's widget by the method's."""
     if name in he.METHODS:
@@ -58,7 +70,7 @@ def until(condition):
 
 def idle(viewer):
     main = window(viewer)
-    return not any(own.runner.busy for own in main.findChildren(Background)) and not any(
+    return not any(own.busy for own in main.findChildren(Background)) and not any(
         pause.isActive() for pause in main.findChildren(Pause)
     )
 

@@ -55,12 +55,12 @@ def test_the_running_job_finishes_and_only_the_newest_follows(desk):
 
 def test_a_long_job_gives_way_unless_its_statistics_are_still_wanted(desk, monkeypatch):
     monkeypatch.setattr(module, "PATIENCE_SECONDS", -1)
-    desk.submit("first", groundwork="stack")
-    desk.submit("second", groundwork="stack")
+    desk.submit("first", statistics_key="stack")
+    desk.submit("second", statistics_key="stack")
     assert desk.finish() == ["first", "second"]
     desk.go.clear()
-    desk.submit("third", groundwork="stack")
-    desk.submit("fourth", groundwork="plane")
+    desk.submit("third", statistics_key="stack")
+    desk.submit("fourth", statistics_key="plane")
     assert desk.finish()[2:] == ["fourth"]
 
 

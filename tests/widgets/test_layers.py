@@ -6,10 +6,18 @@ import weakref
 import napari
 import numpy as np
 import pytest
-from driving import menu_entry, open_dock, recipe_of, settle, shown, textured, until, whole
+from driving import (
+    by_default,
+    menu_entry,
+    open_dock,
+    recipe_of,
+    settle,
+    shown,
+    textured,
+    until,
+    whole,
+)
 from numpy.testing import assert_allclose, assert_array_equal
-
-import napari_histeq as he
 
 IMAGE = textured((64, 80))
 PLACED = {
@@ -41,7 +49,7 @@ def test_an_empty_viewer_says_what_to_do_and_takes_up_the_first_image(viewer):
     assert "Choose an image" in widget.status.sentence
     viewer.add_image(IMAGE)
     settle(viewer)
-    assert_array_equal(viewer.layers[1].data, he.enhance(IMAGE, "clahe"))
+    assert_array_equal(viewer.layers[1].data, by_default(IMAGE, "clahe"))
 
 
 def test_layers_are_tracked_through_renaming_and_reordering(viewer, tune):
@@ -53,7 +61,7 @@ def test_layers_are_tracked_through_renaming_and_reordering(viewer, tune):
     settle(viewer)
     assert widget.image.box.currentText() == "renamed"
     assert set(widget.image.choices) == {source, other}
-    assert_array_equal(layer.data, he.enhance(IMAGE, "clahe", clip_limit=6))
+    assert_array_equal(layer.data, by_default(IMAGE, "clahe", clip_limit=6))
     widget.image.value = other
     settle(viewer)
     assert [own.name for own in viewer.layers] == ["other", "other [clahe]", "renamed"]
@@ -70,7 +78,7 @@ def test_replaced_data_is_followed(viewer, tune, new):
     source.data = new
     settle(viewer)
     assert len(viewer.layers) == 2
-    expected = he.enhance(new, "clahe", value_range="data", axes=(-2, -1))
+    expected = by_default(new, "clahe", value_range="data", axes=(-2, -1))
     assert_array_equal(whole(viewer.layers[1]), expected)
 
 
@@ -82,7 +90,7 @@ def test_an_edit_in_place_drops_the_statistics(viewer, tune):
     stack[3] = 0
     source.refresh()
     settle(viewer)
-    assert_array_equal(shown(viewer.layers[1]), he.enhance(stack, "he")[1])
+    assert_array_equal(shown(viewer.layers[1]), by_default(stack, "he")[1])
 
 
 def test_a_deleted_result_stays_gone_until_a_control_changes(viewer, tune):
@@ -107,7 +115,7 @@ def test_a_deleted_source_leaves_its_result(viewer, tune):
     settle(viewer)
     (layer,) = viewer.layers
     assert widget.image.value is None
-    assert_array_equal(shown(layer), he.enhance(stack[3], "clahe"))
+    assert_array_equal(shown(layer), by_default(stack[3], "clahe"))
 
 
 def test_a_late_answer_does_not_bring_back_a_deleted_source(viewer, tune, gate):
@@ -130,7 +138,7 @@ def test_widgets_can_be_chained_but_not_looped(viewer, tune):
     first.r.value = 1
     settle(viewer)
     assert first.image.choices == (source,)
-    expected = he.enhance(he.enhance(IMAGE, "rmshe", r=1), "clahe")
+    expected = by_default(by_default(IMAGE, "rmshe", r=1), "clahe")
     assert_array_equal(second.preview.layer.data, expected)
 
 
@@ -158,7 +166,7 @@ def test_a_removed_dock_is_freed_and_its_layer_lives_on(viewer, tune, name):
     del tuner, widget
     until(lambda: gc.collect() >= 0 and not any(own() for own in freed))
     viewer.dims.set_current_step(0, 3)
-    assert_array_equal(shown(layer), he.enhance(stack[3], "clahe"))
+    assert_array_equal(shown(layer), by_default(stack[3], "clahe"))
 
 
 def test_closing_the_viewer_during_a_job_ends_it(viewer, tune, gate):
@@ -186,4 +194,4 @@ def test_the_filter_menu_lists_the_methods_by_family(viewer):
     path = "Filter", "Histogram equalization", "Brightness", "rmshe"
     menu_entry(viewer.window.layers_menu, *path).trigger()
     settle(viewer)
-    assert_array_equal(viewer.layers[1].data, he.enhance(IMAGE, "rmshe"))
+    assert_array_equal(viewer.layers[1].data, by_default(IMAGE, "rmshe"))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from driving import settle, shown, textured, whole
+from driving import by_default, settle, shown, textured, whole
 from numpy.testing import assert_array_equal
 
 import napari_histeq as he
@@ -24,17 +24,17 @@ def test_the_result_follows_painting_and_undo(viewer, tune):
     ):
         step()
         settle(viewer)
-        assert_array_equal(layer.data, he.enhance(IMAGE, "clahe", mask=labels.data > 0))
+        assert_array_equal(layer.data, by_default(IMAGE, "clahe", mask=labels.data > 0))
     inside = labels.data > 0
     histograms, metrics = (own.panel for own in widget.inspectors)
     assert histograms.histograms.after.counts.sum() == inside.sum()
     assert metrics.measures[1] == he.measure(layer.data, IMAGE, mask=inside)
     widget.everywhere.value = True
     settle(viewer)
-    assert_array_equal(layer.data, he.enhance(IMAGE, "clahe", mask=inside, everywhere=True))
+    assert_array_equal(layer.data, by_default(IMAGE, "clahe", mask=inside, everywhere=True))
     viewer.layers.remove(labels)
     settle(viewer)
-    assert_array_equal(layer.data, he.enhance(IMAGE, "clahe"))
+    assert_array_equal(layer.data, by_default(IMAGE, "clahe"))
 
 
 def test_shapes_reach_through_a_stack_in_world_coordinates(viewer, tune):
@@ -46,7 +46,7 @@ def test_shapes_reach_through_a_stack_in_world_coordinates(viewer, tune):
     settle(viewer)
     inside = np.zeros((64, 80), bool)
     inside[10:31, 10:51] = True
-    assert_array_equal(whole(layer), he.enhance(stack, "he", mask=inside, axes=(1, 2)))
+    assert_array_equal(whole(layer), by_default(stack, "he", mask=inside, axes=(1, 2)))
 
 
 def test_an_ellipse_has_its_area(viewer, tune):
@@ -64,7 +64,7 @@ def test_padding_is_noticed_and_left_out(viewer, tune):
     assert "31 % are -2000" in widget.setting.note.sentence
     widget.setting.note.follow()
     settle(viewer)
-    assert_array_equal(viewer.layers[-1].data, he.enhance(ct, "clahe", mask=ct > -2000))
+    assert_array_equal(viewer.layers[-1].data, by_default(ct, "clahe", mask=ct > -2000))
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_painting_does_not_reach_a_kept_layer(viewer, tune):
     widget.mask.value = viewer.add_labels(inside)
     widget.keep()
     settle(viewer)
-    expected = he.enhance(stack, "he", mask=inside > 0, axes=(1, 2))
+    expected = by_default(stack, "he", mask=inside > 0, axes=(1, 2))
     inside[:] = 1
     viewer.dims.set_current_step(0, 2)
     assert_array_equal(shown(layer), expected[2])

@@ -6,12 +6,11 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from driving import recipe_of, settle, shown, textured, until, whole
+from driving import by_default, recipe_of, settle, shown, textured, until, whole
 from napari.settings import get_settings
 from napari.utils import progress
 from numpy.testing import assert_array_equal
 
-import napari_histeq as he
 from napari_histeq.core.fitting import plan
 from napari_histeq.core.pixels import source
 from napari_histeq.widgets.viewer.geometry import camera
@@ -54,7 +53,7 @@ def test_only_the_plane_on_view_is_computed_and_never_on_the_gui_thread(viewer, 
     ]
     assert threading.main_thread() not in [thread for thread, _ in gate.passed]
     assert_array_equal(
-        shown(viewer.layers[-1]), he.enhance(STACK[4], "clahe", clip_limit=5)
+        shown(viewer.layers[-1]), by_default(STACK[4], "clahe", clip_limit=5)
     )
 
 
@@ -64,16 +63,16 @@ def test_a_slow_plane_shows_the_source_meanwhile_but_reads_true(viewer, tune, ga
     gate.close()
     viewer.dims.set_current_step(0, 4)
     assert_array_equal(shown(layer), STACK[4])
-    assert_array_equal(layer.data[4], he.enhance(STACK[4], "clahe"))
+    assert_array_equal(layer.data[4], by_default(STACK[4], "clahe"))
     gate.opened.set()
     settle(viewer)
-    assert_array_equal(shown(layer), he.enhance(STACK[4], "clahe"))
+    assert_array_equal(shown(layer), by_default(STACK[4], "clahe"))
 
 
 def test_napari_saves_all_planes(viewer, tune, tmp_path):
     tune(STACK)
     viewer.layers[-1].save(str(tmp_path / "saved.tif"), plugin="napari")
-    expected = he.enhance(STACK, "clahe", axes=(1, 2))
+    expected = by_default(STACK, "clahe", axes=(1, 2))
     assert_array_equal(tifffile.imread(tmp_path / "saved.tif"), expected)
 
 
@@ -90,7 +89,7 @@ def test_scopes_keep_channels_apart(viewer, tune, labels, scope, axes):
     _, widget = tune(HYPER, "he", axis_labels=tuple(labels))
     widget.scope.value = scope
     settle(viewer)
-    assert_array_equal(whole(viewer.layers[-1]), he.enhance(HYPER, "he", axes=axes))
+    assert_array_equal(whole(viewer.layers[-1]), by_default(HYPER, "he", axes=axes))
     assert ", ".join(labels[axis] for axis in axes) in widget.scope.box.currentText()
 
 
@@ -101,7 +100,7 @@ def test_axes_are_ticked_by_label(viewer, tune):
     boxes = {box.text(): box for box in widget.axes._boxes.values()}
     boxes["C"].click()
     settle(viewer)
-    assert_array_equal(whole(viewer.layers[-1]), he.enhance(HYPER, "he", axes=(2, 3, 4)))
+    assert_array_equal(whole(viewer.layers[-1]), by_default(HYPER, "he", axes=(2, 3, 4)))
     for label in "CYX":
         boxes[label].click()
     assert "No axis is ticked" in widget.status.sentence
@@ -109,7 +108,7 @@ def test_axes_are_ticked_by_label(viewer, tune):
 
 def test_rolled_thick_and_3d_views(viewer, tune, gate):
     tune(STACK, "he", scale=(2, 1, 1))
-    layer, by_plane = viewer.layers[-1], he.enhance(STACK, "he", axes=(1, 2))
+    layer, by_plane = viewer.layers[-1], by_default(STACK, "he", axes=(1, 2))
     gate.passed.clear()
     viewer.dims.transpose()
     settle(viewer)
@@ -127,7 +126,7 @@ def test_rolled_thick_and_3d_views(viewer, tune, gate):
     settle(viewer)
     assert threading.main_thread() not in [thread for thread, _ in gate.passed]
     assert_array_equal(
-        shown(layer), he.enhance(STACK[:, viewer.dims.current_step[1]], "he")
+        shown(layer), by_default(STACK[:, viewer.dims.current_step[1]], "he")
     )
 
 
@@ -136,7 +135,7 @@ def test_a_layer_of_fewer_axes_than_the_viewer(viewer, tune):
     _, widget = tune(STACK, "he")
     viewer.dims.set_current_step(2, 5)
     settle(viewer)
-    assert_array_equal(shown(widget.preview.layer), he.enhance(STACK[5], "he"))
+    assert_array_equal(shown(widget.preview.layer), by_default(STACK[5], "he"))
 
 
 def test_the_first_preview_of_a_lazy_stack_reads_one_plane(tune):
@@ -162,7 +161,7 @@ def test_statistics_are_gathered_once(viewer, tune, small_reads, asynchronous):
     until(lambda: layer.loaded and viewer.layers[-1].loaded)
     settle(viewer)
     assert stored.read == [5]
-    assert_array_equal(shown(viewer.layers[-1]), he.enhance(STACK, "rmshe", r=3)[5])
+    assert_array_equal(shown(viewer.layers[-1]), by_default(STACK, "rmshe", r=3)[5])
 
 
 def test_gathering_shows_napari_s_progress_bar_and_cancels_there(
@@ -194,7 +193,7 @@ def test_a_read_error_mid_stack_leaves_the_last_good_result(viewer, tune, small_
     viewer.dims.set_current_step(0, 1)
     settle(viewer)
     assert "Input/output error" in widget.status.sentence
-    assert_array_equal(shown(viewer.layers[-1]), he.enhance(STACK[1], "he"))
+    assert_array_equal(shown(viewer.layers[-1]), by_default(STACK[1], "he"))
 
 
 def test_a_spatial_method_refuses_a_huge_scope_at_once(viewer, tune):
@@ -225,7 +224,7 @@ def test_a_pyramid_has_one_look_at_every_zoom(
     widget[name].value = 7
     settle(viewer)
     assert threading.main_thread() not in [thread for thread, _ in gate.passed]
-    expected = he.enhance(levels, method, axes=(-2, -1), **{name: 7})
+    expected = by_default(levels, method, axes=(-2, -1), **{name: 7})
     (top, left), (bottom, right) = layer.corner_pixels[:, -2:]
     tile = expected[0][(1,) * len(leading)][top : bottom + 1, left : right + 1]
     assert layer.data_level == 0
@@ -243,5 +242,5 @@ def test_matching_to_a_plane_corrects_bleaching(viewer, tune):
     settle(viewer)
     result = whole(viewer.layers[-1])
     assert widget.reference.box.currentText() == "Plane t = 0"
-    assert_array_equal(result, he.enhance(series, "match", reference=plane, axes=(1, 2)))
+    assert_array_equal(result, by_default(series, "match", reference=plane, axes=(1, 2)))
     assert result.mean((1, 2)) == pytest.approx(plane.mean(), rel=0.001)

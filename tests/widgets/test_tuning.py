@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 import pytest
-from driving import open_dock, recipe_of, settle, shown, textured, until, whole
+from driving import by_default, open_dock, recipe_of, settle, shown, textured, until, whole
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
 
@@ -27,11 +27,11 @@ IMAGE = textured((64, 80))
 def test_a_slider_drives_the_layer(viewer, tune, qtbot, method, name):
     source, widget = tune(IMAGE.copy(), method)
     layer, control, seen = viewer.layers[-1], widget[name], set()
-    assert_array_equal(layer.data, he.enhance(IMAGE, method))
+    assert_array_equal(layer.data, by_default(IMAGE, method))
     for key in (Qt.Key.Key_Home, Qt.Key.Key_PageUp, Qt.Key.Key_End):
         qtbot.keyClick(control.slider, key)
         settle(viewer)
-        assert_array_equal(shown(layer), he.enhance(IMAGE, method, **{name: control.value}))
+        assert_array_equal(shown(layer), by_default(IMAGE, method, **{name: control.value}))
         seen.add(layer.data.tobytes())
     assert len(seen) > 1
     assert list(viewer.layers) == [source, layer]
@@ -44,7 +44,7 @@ def test_every_method_has_a_live_widget(viewer):
     for name, cls in he.METHODS.items():
         widget = open_dock(viewer, name)
         settle(viewer)
-        assert_array_equal(widget.preview.layer.data, he.enhance(image, name), name)
+        assert_array_equal(widget.preview.layer.data, by_default(image, name), name)
         assert all(
             widget[own].name == own and widget[own].tooltip for own in parameters(cls)
         )
@@ -66,15 +66,15 @@ def test_typing_resetting_and_refusing(viewer, tune, qtbot):
 
     for text, value in (("inf", np.inf), ("1,5", 1.5)):
         type_in(text)
-        assert_array_equal(layer.data, he.enhance(IMAGE, "clahe", clip_limit=value))
+        assert_array_equal(layer.data, by_default(IMAGE, "clahe", clip_limit=value))
     for text in ("-2", "much", "nan"):
         type_in(text)
         assert "clip_limit cannot be" in widget.status.sentence
-        assert_array_equal(layer.data, he.enhance(IMAGE, "clahe", clip_limit=1.5))
+        assert_array_equal(layer.data, by_default(IMAGE, "clahe", clip_limit=1.5))
     control.reset.click()
     settle(viewer)
     assert widget.status.isHidden()
-    assert_array_equal(layer.data, he.enhance(IMAGE, "clahe"))
+    assert_array_equal(layer.data, by_default(IMAGE, "clahe"))
 
 
 def test_automatic_k_shows_its_choice_and_gates_rho(viewer, tune):
@@ -105,7 +105,7 @@ def test_beta_stays_valid_and_exact_reports(viewer, tune):
 
 def test_a_new_target_reuses_the_ordering(viewer, tune, monkeypatch):
     _, widget = tune(IMAGE, "exact")
-    expected = he.enhance(IMAGE, "exact", target="rayleigh")
+    expected = by_default(IMAGE, "exact", target="rayleigh")
     monkeypatch.delattr("napari_histeq.core.methods.variational.offsets")
     widget.target.value = "rayleigh"
     settle(viewer)
@@ -148,7 +148,7 @@ def test_ranges(viewer, tune, rule):
         widget.value_range.value = rule
     settle(viewer)
     lo, hi = he.fit(image, "clahe", value_range=rule).value_range
-    assert_array_equal(viewer.layers[-1].data, he.enhance(image, "clahe", value_range=rule))
+    assert_array_equal(viewer.layers[-1].data, by_default(image, "clahe", value_range=rule))
     assert viewer.layers[-1].contrast_limits == [lo, hi]
     share = float(f"{100 * np.mean((image < lo) | (image > hi)):.2g}")
     assert f"{share:g} % of the pixels saturate" in widget.setting.note.sentence
@@ -162,7 +162,7 @@ def test_a_hot_pixel_is_fixed_in_one_click(viewer, tune):
     widget.setting.note.follow()
     settle(viewer)
     assert_array_equal(
-        viewer.layers[-1].data, he.enhance(image, "clahe", value_range="robust")
+        viewer.layers[-1].data, by_default(image, "clahe", value_range="robust")
     )
     assert "Nearly all" not in widget.setting.note.sentence
 
@@ -172,7 +172,7 @@ def test_colour_mode_and_output_type(viewer, tune):
     _, widget = tune(image, rgb=True)
     widget.color.value, widget.dtype.value = "channels", "float32"
     settle(viewer)
-    expected = he.enhance(image, "clahe", color="channels", dtype="float32")
+    expected = by_default(image, "clahe", color="channels", dtype="float32")
     assert_array_equal(shown(viewer.layers[-1]), expected)
     assert viewer.layers[-1].contrast_limits == [0, 1]
 
@@ -181,7 +181,7 @@ def test_a_gray_stack_of_three_columns_stays_gray(viewer, tune):
     image = textured((5, 40, 3))
     tune(image, "he", rgb=False)
     assert_array_equal(
-        whole(viewer.layers[-1]), he.enhance(image, "he", rgb=False, axes=(1, 2))
+        whole(viewer.layers[-1]), by_default(image, "he", rgb=False, axes=(1, 2))
     )
 
 
@@ -228,7 +228,7 @@ def test_keep_waits_for_the_controls_and_then_lets_go(viewer, tune):
     settle(viewer)
     assert list(viewer.layers) == [source, kept, widget.preview.layer]
     assert type(kept.data) is np.ndarray
-    assert_array_equal(kept.data, he.enhance(stack, "clahe", clip_limit=5, axes=(1, 2)))
+    assert_array_equal(kept.data, by_default(stack, "clahe", clip_limit=5, axes=(1, 2)))
     assert kept in widget.image.choices
 
 
@@ -240,13 +240,13 @@ def test_a_reference_layer_gives_its_values(viewer, tune):
     settle(viewer)
     layer = widget.preview.layer
     assert not widget.target.enabled
-    assert_array_equal(layer.data, he.enhance(image, "match", reference=other))
+    assert_array_equal(layer.data, by_default(image, "match", reference=other))
     reference.data = other // 2
     settle(viewer)
-    assert_array_equal(layer.data, he.enhance(image, "match", reference=other // 2))
+    assert_array_equal(layer.data, by_default(image, "match", reference=other // 2))
     viewer.layers.remove(reference)
     settle(viewer)
-    assert_array_equal(layer.data, he.enhance(image, "match"))
+    assert_array_equal(layer.data, by_default(image, "match"))
 
 
 def test_cebr_adds_its_regions_where_they_lie(viewer, tune):

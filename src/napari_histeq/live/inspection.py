@@ -1,5 +1,6 @@
 """What the panels say about a view: its histograms, its saturation and its measures."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,14 +17,17 @@ from ..core.pixels.counting import count
 from ..core.pixels.jit import Array
 from ..core.pixels.levels import Levels, Span
 from ..core.pixels.ranges import Extremes
-from ..core.pixels.regions import extent
-from ..core.running.on_demand import Enhancement, View
+from ..core.pixels.regions import extent, whole
+from ..core.pixels.threads import spread
+from ..core.running.on_demand import Enhancement, Pyramid, View
 
 _BARS = 256
 #: Pixels are crowded if all but the outer 0.1 % lie within this share of the range.
 _CROWDED = 0.1
 #: The least value looks like padding if this share of the pixels has it.
 _PADDED = 0.15
+#: The saturated share is counted in the whole stack if that is no larger than this.
+_MOST_COUNTED = 1 << 26
 _HANDLES, _DRAWN_WEIGHTS = 9, 65
 
 
@@ -61,6 +65,15 @@ class Saturation:
     crowded: float | None = None
     #: The least value and the share of pixels that have it, if that is large.
     padding: tuple[float, float] | None = None
+    #: Whether `saturated` is of all pixels that share the range, or of those on view.
+    covers_all: bool = False
+    provisional: bool = False
+
+
+def on_disk(pyramid: Pyramid) -> bool:
+    """Tell whether going through an image means reading it."""
+    finest = pyramid.levels[0]
+    return finest.chunks is not None or isinstance(finest.data, np.memmap)
 
 
 def bars(block: Block, levels: Levels, axis: Span | None = None) -> Bars:
@@ -125,19 +138,40 @@ def _handles(method: Method, height: float) -> Array | None:
 
 
 def saturation(enhancement: Enhancement, view: View) -> Saturation:
-    """Find the share of a view that saturates, and whether the range suits it."""
+    """Find the share that saturates, and whether the range suits the view."""
     mapping = enhancement.mapping_at(view)
     lo, hi = mapping.levels.lo, mapping.levels.hi
 
+    pyramid, plan = enhancement.pyramid, enhancement.plan
+    shared = whole(plan.shape)  # what has this range
+    if not isinstance(plan.range_finder, tuple):
+        shared = plan.range_plan.group_region(plan.range_index(enhancement.index_at(view)))
+    cheap = not on_disk(pyramid) and math.prod(extent(shared)) <= _MOST_COUNTED
+    counted = View(enhancement.fitted_level, shared) if cheap else view
+
+    def share_beyond() -> float:
+        def count_strip(strip: Block) -> tuple[int, int]:
+            values = strip.usable().pixels()
+            beyond = (values < lo) | (values > hi)
+            return len(values), int(
+                np.count_nonzero(beyond.any(-1) if strip.rgb else beyond)
+            )
+
+        pixels, beyond = np.sum(spread(count_strip, pyramid.read(counted).strips()), axis=0)
+        return float(beyond / max(pixels, 1))
+
     def look() -> Saturation:
-        block = enhancement.pyramid.read(view)
+        block = pyramid.read(view)
         least, _ = Extremes().run([block])
-        pixels = beyond = lowest = 0
+        pixels = lowest = 0
         for strip in block.strips():
-            values = strip.usable().pixels().reshape(-1, 3 if block.rgb else 1)
+            values = strip.usable().pixels()
             pixels += len(values)
-            beyond += int(np.count_nonzero(((values < lo) | (values > hi)).any(-1)))
-            lowest += int(np.count_nonzero((values == least).all(-1)))
+            lowest += int(
+                np.count_nonzero(
+                    (values == least).all(-1) if block.rgb else values == least
+                )
+            )
         if not pixels:
             return Saturation((lo, hi), None)
         totals = _source_bars(enhancement, view, mapping).counts.sum(0).cumsum()
@@ -145,19 +179,24 @@ def saturation(enhancement: Enhancement, view: View) -> Saturation:
         used, varied = float(last - first + 1) / len(totals), lowest < pixels
         return Saturation(
             (lo, hi),
-            beyond / pixels,
+            pyramid.statistics.get(("beyond", counted.key, lo, hi), share_beyond),
             used if varied and used <= _CROWDED else None,
             (least, lowest / pixels) if varied and lowest >= _PADDED * pixels else None,
+            counted == View(0, whole(pyramid.levels[0].shape))
+            or (cheap and plan.settings.range_axes is not None),
         )
 
-    key = "saturation", view.key, mapping.levels
+    key = "saturation", view.key, counted.key, mapping.levels
     return enhancement.pyramid.statistics.get(key, look)
 
 
 def measures(
     enhancement: Enhancement, view: View
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """Measure a view before and after, in the source's units."""
+    """Measure a view before and after, in the source's units.
+
+    The source is taken as the range shows it: one hot pixel would swamp the rest.
+    """
     mapping, block = enhancement.mapping_at(view), enhancement.pyramid.read(view)
     result = enhancement.read(view)
     if (dtype := enhancement.plan.asked_type) is not None:
@@ -169,6 +208,7 @@ def measures(
     source, result = (array.reshape(*shape, *colour) for array in (block.values, result))
     mask = None if block.mask is None else block.mask.reshape(shape)
     span = mapping.levels.lo, mapping.levels.hi
+    source = np.clip(source, *mapping.levels.decode([0, mapping.levels.top]))
     before = enhancement.pyramid.statistics.get(
         ("measures", view.key, span),
         lambda: measure(source, mask=mask, value_range=span, rgb=block.rgb),

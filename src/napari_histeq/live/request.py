@@ -1,8 +1,10 @@
 """A recipe asked of an image, and the answers that come back for a view of it."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from ..core.pixels.pyramid import sources
 from ..core.pixels.source import Source
 from ..core.recipe import Recipe
 from ..core.running.on_demand import Enhancement, Pyramid, View
-from .inspection import Saturation, saturation
+from .inspection import Saturation, on_disk, saturation
 
 
 class PendingReference:
@@ -31,13 +33,23 @@ class PendingReference:
         return state
 
 
-@dataclass(frozen=True)
-class Prepared:
+class Prepared(NamedTuple):
     """An enhancement whose `views` are ready, and the mapping of the first."""
 
     enhancement: Enhancement
     views: Sequence[View]
     mapping: GroupMapping
+    #: What was asked for. Until its range is found, `enhancement` has a provisional one.
+    exact: Enhancement
+
+    @property
+    def provisional(self) -> bool:
+        """Whether the range is that of the plane on view, and not yet the stack's."""
+        return self.enhancement is not self.exact
+
+
+#: The shared ranges that have been found in each image.
+_RANGES_FOUND: WeakKeyDictionary[Pyramid, set[Hashable]] = WeakKeyDictionary()
 
 
 @dataclass
@@ -49,19 +61,36 @@ class Request:
     reference: PendingReference | None = None
 
     def __post_init__(self) -> None:
-        self._enhancement: Enhancement | None = None
+        self._made: dict[bool, Enhancement] = {}
 
-    def answers(self, views: Sequence[View]) -> Iterator[Prepared | Saturation]:
-        """Do the work. The pixels come first, so that nothing holds them back."""
-        if self._enhancement is None:
-            values = {"reference": self.reference.get()} if self.reference else {}
-            recipe = replace(self.recipe, method=resolve(self.recipe.method, values))
-            self._enhancement = Enhancement(self.pyramid, recipe)
-        self._enhancement.prepare(views)
-        yield Prepared(self._enhancement, views, self._enhancement.mapping_at(views[0]))
-        yield saturation(self._enhancement, views[0])
+    def answers(
+        self, views: Sequence[View], provisional: bool = False
+    ) -> Iterator[Prepared | Saturation]:
+        """Do the work. The pixels come first, so that nothing holds them back.
 
-    def groundwork(self, view: View) -> Hashable:
+        With `provisional`, they do not wait for the range of a lazy stack either.
+        """
+        exact = shown = self._enhancement()
+        if provisional and self._range_is_far(exact, views[0]):
+            shown = self._enhancement(provisional=True)
+        shown.prepare(views)
+        yield Prepared(shown, views, shown.mapping_at(views[0]), exact)
+        yield replace(saturation(shown, views[0]), provisional=shown is not exact)
+
+    def find_range(self, view: View) -> Iterator[None]:
+        """Go through the stack for the range that a view shares with it."""
+        exact = self._enhancement()
+        exact.value_range(exact.index_at(view))
+        _RANGES_FOUND.setdefault(self.pyramid, set()).add(self.range_key(view)[1:])
+        yield None
+
+    def range_key(self, view: View) -> tuple[Hashable, ...]:
+        """Identify the range that a view shares."""
+        exact = self._enhancement()
+        index = exact.plan.range_index(exact.index_at(view))
+        return self.pyramid, self.recipe.range_rule, exact.plan.range_plan.axes, index
+
+    def statistics_key(self, view: View) -> Hashable:
         """Identify the statistics that a view needs."""
         recipe = self.recipe
         axes = group_axes(recipe.axes, len(view.region))
@@ -69,8 +98,21 @@ class Request:
         options = axes, recipe.value_range, recipe.color
         return self.pyramid, self.reference, group, options, recipe.method.statistic()
 
+    def _enhancement(self, provisional: bool = False) -> Enhancement:
+        if provisional not in self._made:
+            values = {"reference": self.reference.get()} if self.reference else {}
+            recipe = replace(self.recipe, method=resolve(self.recipe.method, values))
+            recipe = replace(recipe, range_axes=None) if provisional else recipe
+            self._made[provisional] = Enhancement(self.pyramid, recipe)
+        return self._made[provisional]
 
-def findings(prepared: Prepared) -> str:
+    def _range_is_far(self, exact: Enhancement, view: View) -> bool:
+        plan, found = exact.plan, _RANGES_FOUND.get(self.pyramid, ())
+        wider = math.prod(plan.range_plan.group_shape) > math.prod(plan.group_shape)
+        return wider and on_disk(self.pyramid) and self.range_key(view)[1:] not in found
+
+
+def describe_fit(prepared: Prepared) -> str:
     """Say what a fit has found, and how a pyramid is treated."""
     enhancement, details, said = prepared.enhancement, prepared.mapping.details, []
 
@@ -98,4 +140,4 @@ def detached(enhancement: Enhancement) -> Enhancement:
         return enhancement
     data = [level.data for level in (finest, *coarser)] if coarser else finest.data
     levels = sources(data, finest.rgb, finest.mask != 0, finest.background)
-    return enhancement.with_pyramid(Pyramid(levels))
+    return enhancement.with_pyramid(Pyramid(levels, stored=enhancement.pyramid.stored))

@@ -26,8 +26,8 @@ class Job:
     work: Callable[[], Iterable[Any]]
     receive: Callable[[Any], None]
     fail: Callable[[str], None]
-    #: Jobs of equal groundwork gather the same statistics.
-    groundwork: Hashable = field(default_factory=object)
+    #: Jobs with equal keys gather the same statistics.
+    statistics_key: Hashable = field(default_factory=object)
     watch: Watch = field(default_factory=Watch)
     started: float = 0.0
 
@@ -40,13 +40,18 @@ class Runner:
         self._changed = threading.Condition()
         self._running: Job | None = None
         self._waiting: Job | None = None
-        self._mail: deque[tuple[Job, Callable[[], None]]] = deque()
+        self._answers: deque[tuple[Job, Callable[[], None]]] = deque()
 
     @property
     def busy(self) -> bool:
         """Whether anything is still to be run or delivered."""
         with self._changed:
-            return bool(self._running or self._mail)
+            return bool(self._running or self._answers)
+
+    @property
+    def answered(self) -> bool:
+        """Whether there is an answer to deliver."""
+        return bool(self._answers)
 
     @property
     def progress(self) -> tuple[str, float] | None:
@@ -63,13 +68,13 @@ class Runner:
                 self._running, job.started = job, time.monotonic()
                 # The thread ends with the work, so there is never one to shut down.
                 threading.Thread(target=self._serve, name="histeq-job").start()
-        self.hurry()
+        self.drop_stale()
 
-    def hurry(self) -> None:
+    def drop_stale(self) -> None:
         """Stop a long job whose work is of no use to the one that waits."""
         with self._changed:
             old, new = self._running, self._waiting
-            useless = old and new and old.groundwork != new.groundwork
+            useless = old and new and old.statistics_key != new.statistics_key
             if old and useless and time.monotonic() - old.started > PATIENCE_SECONDS:
                 old.watch.cancel()
 
@@ -77,7 +82,7 @@ class Runner:
         """Stop everything. No answer of an earlier job is delivered after this."""
         with self._changed:
             self._waiting = None
-            self._mail.clear()
+            self._answers.clear()
             if self._running:
                 self._running.watch.cancel()
 
@@ -88,9 +93,9 @@ class Runner:
 
     def deliver(self) -> bool:
         """Hand over the answers that have come in, and tell whether there were any."""
-        answered = bool(self._mail)
-        while self._mail:
-            job, hand_over = self._mail.popleft()
+        answered = bool(self._answers)
+        while self._answers:
+            job, hand_over = self._answers.popleft()
             if not job.watch.cancelled:
                 hand_over()
         return answered
@@ -111,9 +116,9 @@ class Runner:
         try:
             with job.watch.watching():
                 for answer in job.work():
-                    self._mail.append((job, partial(job.receive, answer)))
+                    self._answers.append((job, partial(job.receive, answer)))
                     self._notify()
         except Cancelled:
             pass
         except Exception as error:
-            self._mail.append((job, partial(job.fail, explain(error))))
+            self._answers.append((job, partial(job.fail, explain(error))))

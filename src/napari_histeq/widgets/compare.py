@@ -40,7 +40,7 @@ class CompareDock(Dock):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, tall=True, width=440)
-        self.picker = ImagePicker(self.viewer, lambda: None)
+        self.picker = ImagePicker(self.viewer, tuple)
         self.setting = OptionsForm(self.viewer, one_plane=True)
         self.tabs, self.gallery, self.status = QTabWidget(), Gallery(), Note()
         self.methods, self.sweep, self.suggest = Methods(), Sweep(self.viewer), Suggest()
@@ -227,17 +227,17 @@ class CompareDock(Dock):
         source, requests = self.picker.value, {}
         if on and self._comparison:
             requests = {
-                entry.label: Request(self._comparison.pyramid, self._recipe(entry))
+                entry.label: [Request(self._comparison.pyramid, self._recipe(entry))]
                 for entry in self._results()
                 if entry.thumbnail is not None
             }
-        if self.grid and not (requests and self.grid.holds(source, list(requests))):
+        if self.grid and not (requests and self.grid.holds([source], list(requests))):
             grid, self.grid = self.grid, None
             grid.close()
         if self.grid:
             self.grid.update(requests)
         elif requests:
-            self.grid = Grid(self.viewer, source, requests, self.native)
+            self.grid = Grid(self.viewer, [source], requests, self.native)
         self.grid_button.setText("Back to my layers" if on else "Show in viewer")
 
     def _recipe(self, entry: GalleryEntry) -> Any:

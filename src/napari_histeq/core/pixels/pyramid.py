@@ -9,9 +9,11 @@ import numpy as np
 from ..errors import HistEqError
 from .jit import Array
 from .regions import Region, Shape, nearest, whole
-from .source import Source, is_pyramid, load
+from .source import Source, is_pyramid, load, sliceable
 
-__all__ = ["is_pyramid", "sources"]
+__all__ = ["is_pyramid", "sources", "subsampled"]
+#: Subsampling ends at a level whose longer side is at most this.
+_COARSEST_SIDE = 512
 
 
 def sources(
@@ -35,6 +37,15 @@ def sources(
         if mask is not None:
             level = replace(level, mask=_resized(levels[0].mask, level.shape))
         levels.append(level)
+    return levels
+
+
+def subsampled(data: Any, rgb: bool) -> list[Any]:
+    """List an image, and views of every second, fourth, ... row and column of it."""
+    levels, colour = [data], (slice(None),) * rgb
+    while max(levels[-1].shape[: len(data.shape) - rgb][-2:]) > _COARSEST_SIDE:
+        step = slice(None, None, 2 ** len(levels))
+        levels.append(sliceable(data)[..., step, step, *colour])
     return levels
 
 

@@ -144,6 +144,15 @@ def load(data: Any) -> Array:
     return data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
 
 
+def sliceable(array: Any) -> Any:
+    """Return an array whose slices stay lazy if it is; those of zarr would be read."""
+    if isinstance(array, np.ndarray) or hasattr(array, "dask"):
+        return array
+    import dask.array as da
+
+    return da.from_array(array, getattr(array, "chunks", None) or "auto", name=False)
+
+
 def is_pyramid(image: Any) -> bool:
     """Tell napari's multiscale data, or a list of shrinking images, from an array."""
     if hasattr(image, "shapes"):

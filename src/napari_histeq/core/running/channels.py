@@ -1,24 +1,20 @@
 """Taking the channels of an array apart, and putting their results together again."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..pixels.block import Key
 from ..pixels.jit import Array
 from ..pixels.regions import Shape
-from ..pixels.source import Sliceable, load
+from ..pixels.source import Sliceable, load, sliceable
 
 
 def take(array: Sliceable, axis: int, index: int) -> Sliceable:
     """Return one channel, without reading a lazy array."""
-    taken: Any = array
-    if not isinstance(array, np.ndarray) and not hasattr(array, "dask"):
-        import dask.array as da
-
-        taken = da.from_array(array, getattr(array, "chunks", None) or "auto", name=False)
-    channel: Sliceable = taken[(slice(None),) * (axis % len(array.shape)) + (index,)]
+    channel: Sliceable = sliceable(array)[
+        (slice(None),) * (axis % len(array.shape)) + (index,)
+    ]
     return channel
 
 

@@ -1,7 +1,6 @@
 """Enhancing only the regions that are asked for, from statistics gathered once."""
 
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,14 +47,29 @@ class Pyramid:
     It takes the pixels to be unchanging. When they change, make a new one.
     """
 
-    def __init__(self, levels: Sequence[Source], budget: int = STATISTICS_BUDGET) -> None:
+    def __init__(
+        self, levels: Sequence[Source], budget: int = STATISTICS_BUDGET, stored: int = 0
+    ) -> None:
         self.levels = list(levels)
+        #: How many levels the image itself has. Any others are only there to be drawn.
+        self.stored = stored or len(levels)
         self.statistics = Cache(budget)
         self._held: list[tuple[View, Block]] = []
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Pyramid, (self.levels, STATISTICS_BUDGET, self.stored)
+
     def hold(self, views: Sequence[View]) -> None:
         """Keep these views in memory, in place of the earlier ones."""
-        self._held = [(view, self.read(view)) for view in views]
+        self._held = [(view, self._packed(view)) for view in views]
+
+    def _packed(self, view: View) -> Block:
+        block = self.read(view)
+        if view.level < self.stored or block.values.flags.c_contiguous:
+            return block
+        return block.with_values(
+            block.values.copy(), block.mask
+        )  # strides are slow to read
 
     def read(self, view: View) -> Block:
         """Load a view, from those that are held if it can be."""
@@ -103,9 +117,14 @@ class Enhancement:
 
     def __init__(self, pyramid: Pyramid, settings: Settings) -> None:
         self.pyramid, self.settings = pyramid, settings
-        self.plan, self.fitted_level = Plan.of_pyramid(settings, pyramid.levels)
+        self.plan, self.fitted_level = Plan.of_pyramid(
+            settings, pyramid.levels[: pyramid.stored]
+        )
         self._mappings = Cache(MAPPINGS_BUDGET)
         self._ready: list[tuple[View, Array]] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Enhancement, (self.pyramid, self.settings)
 
     def mapping(self, index: Shape) -> GroupMapping:
         """Return the mapping of a group of the fitted level."""
@@ -146,8 +165,8 @@ class Enhancement:
 
     def with_pyramid(self, pyramid: Pyramid) -> "Enhancement":
         """Move to an equal copy of the image, keeping what is worked out."""
-        twin = copy(self)
-        twin.pyramid = pyramid
+        twin = Enhancement(pyramid, self.settings)
+        twin._mappings, twin._ready = self._mappings, self._ready
         return twin
 
     def ready(self, view: View) -> Array | None:

@@ -2,9 +2,10 @@
 
 import itertools
 import math
+import uuid
 from collections.abc import Callable, Iterator
 from copy import copy
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -17,13 +18,18 @@ from .on_demand import Enhancement, View
 
 #: Given a view that is not prepared, returns pixels to show in its place, or None.
 StandIn = Callable[[View], Array | None]
+_TILE = 256
 
 
 class ResultArray(NDArrayOperatorsMixin):
-    """A read-only array whose pixels are enhanced when they are read.
+    """An array whose pixels are enhanced when they are read.
 
-    Indexing gives NumPy arrays. Only in a pyramid does plain slicing stay lazy, as
-    napari cuts a tile through all planes before it picks the one to show.
+    Indexing gives NumPy arrays, with two exceptions that stay lazy for napari's sake:
+    slices of a pyramid's level, as it cuts a tile through all planes before it picks
+    one; and ``[i, :, :, :]``, by which it splits a stack into stacks.
+
+    Writing loads it, so that the pixels are its own from then on. It has no
+    ``__array_ufunc__``, or dask would load it to make a copy.
     """
 
     def __init__(
@@ -31,16 +37,18 @@ class ResultArray(NDArrayOperatorsMixin):
     ) -> None:
         self._enhancement, self._level, self._stand_in = enhancement, level, stand_in
         self._source = enhancement.pyramid.levels[level]
-        self._window = tuple(range(length) for length in self._source.data.shape)
+        #: What it covers of each axis of the level. An index stands for a dropped axis.
+        self._window: tuple[range | int, ...] = tuple(map(range, self._source.data.shape))
+        self._loaded: Array | None = None
         self.dtype = enhancement.plan.result_type
 
     @property
     def shape(self) -> Shape:
-        return tuple(map(len, self._window))
+        return tuple(len(axis) for axis in self._window if isinstance(axis, range))
 
     @property
     def ndim(self) -> int:
-        return len(self._window)
+        return len(self.shape)
 
     @property
     def size(self) -> int:
@@ -62,8 +70,13 @@ class ResultArray(NDArrayOperatorsMixin):
     def chunks(self) -> Shape:
         """The shape of the pieces that are cheapest to read."""
         shape = self._source.shape
-        unit = self._source.chunk_shape or (*(1 for _ in shape[:-2]), *shape[-2:])
-        return (*unit, *self.shape[len(unit) :])
+        unit = self._source.chunk_shape
+        if len(self._enhancement.pyramid.levels) > self._enhancement.pyramid.stored:
+            unit = (*(1 for _ in shape[:-2]), _TILE, _TILE)  # napari draws whole chunks
+        unit = unit or (*(1 for _ in shape[:-2]), *shape[-2:])
+        lengths = (*unit, *self._source.data.shape[len(unit) :])
+        pairs = zip(lengths, self._window, strict=True)
+        return tuple(min(n, len(axis)) or 1 for n, axis in pairs if isinstance(axis, range))
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -72,35 +85,61 @@ class ResultArray(NDArrayOperatorsMixin):
         return (self[index] for index in range(len(self)))
 
     def __getitem__(self, key: Any) -> Any:
-        picked, rest = _resolve(key, self._window)
-        lazy = len(self._enhancement.pyramid.levels) > 1 and rest is None
-        if lazy and all(isinstance(pick, range) and pick.step == 1 for pick in picked):
+        if self._loaded is not None:
+            return self._loaded[key]
+        kept, rest = _resolve(key, tuple(a for a in self._window if isinstance(a, range)))
+        picks = iter(kept)
+        picked = [next(picks) if isinstance(a, range) else a for a in self._window]
+        if rest is None and self._stays_lazy(key, kept):
             window = copy(self)
             window._window = tuple(picked)
             return window
         pixels = self._read(picked)
         return pixels if rest is None else pixels[rest]
 
+    def _stays_lazy(self, key: Any, kept: list[Any]) -> bool:
+        spans = [pick for pick in kept if isinstance(pick, range)]
+        if len(spans) == self.ndim:
+            multiscale = len(self._enhancement.pyramid.levels) > 1
+            return multiscale and all(span.step == 1 for span in spans)
+        spelt_out = isinstance(key, tuple) and key.count(slice(None)) == self.ndim - 1
+        return spelt_out and len(spans) > 2 + self._source.rgb
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if self._loaded is None:
+            self._loaded = np.array(self)
+        self._loaded[key] = value
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if self._loaded is not None:
+            return np.array(self._loaded, dtype, copy=copy)
         pixels = self._read(list(self._window))
         # What cannot be written to is shared with the viewer; all else is new anyway.
         shared = not pixels.flags.writeable
         return np.array(pixels, dtype, copy=(copy and shared) or None)
 
-    def __array_ufunc__(self, ufunc: Any, how: str, *inputs: Any, **options: Any) -> Any:
-        if any(isinstance(out, ResultArray) for out in options.get("out", ())):
-            return NotImplemented
-        loaded = (np.asarray(x) if isinstance(x, ResultArray) else x for x in inputs)
-        return getattr(ufunc, how)(*loaded, **options)
+    if TYPE_CHECKING:  # NumPy's stubs ask for it; its operators do without
+        __array_ufunc__: Any
+
+    def __dask_tokenize__(self) -> str:
+        return uuid.uuid4().hex  # dask would pickle the source to name it
 
     def __getattr__(self, name: str) -> Any:
         if name not in _LOADING:
             raise AttributeError(f"{name!r}: load this lazy array with np.asarray() first.")
         return lambda *args, **options: getattr(np.asarray(self), name)(*args, **options)
 
+    def __copy__(self) -> "ResultArray":
+        twin = object.__new__(ResultArray)
+        vars(twin).update(vars(self))
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_stand_in": None}
+
     def __deepcopy__(self, memo: Any) -> "ResultArray":
         twin = copy(self)
-        twin._stand_in = None
+        twin._stand_in, twin._loaded = None, copy(self._loaded)
         return twin
 
     def __repr__(self) -> str:

@@ -1,9 +1,10 @@
 """The histograms before and after, with the curve, the thresholds and the target."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pyqtgraph as pg
+from napari import Viewer
 from qtpy.QtCore import QSignalBlocker, Signal
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QCheckBox, QLabel, QVBoxLayout, QWidget
@@ -25,9 +26,9 @@ class HistogramPanel(QWidget):
 
     target_drawn = Signal(tuple)
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         super().__init__()
-        self.plot, self.legend, self.log = Plot(viewer, 120), QLabel(), QCheckBox("log")
+        self.plot, self.legend, self.log = Plot(viewer, 100), QLabel(), QCheckBox("log")
         self.plot.setToolTip(
             "How many pixels on view have each value, in the image's units.\n"
             "The curve gives the output for each input, from the bottom to the top of "
@@ -42,21 +43,30 @@ class HistogramPanel(QWidget):
         row.layout().setStretch(0, 1)
         layout.addWidget(self.plot, 1)
 
-        self.histograms: Histograms | None = None
+        #: Of each channel, with its name and colour.
+        self.channels: Sequence[Histograms] = ()
+        self._labels: Sequence[tuple[str, QColor]] = ()
         self._peak = 1.0
         self.before, self.after, self.curves = (self._items(3) for _ in range(3))
         self.thresholds, self.target = self._items(2)
-        self.handles: list[Any] = []
+        self.handles: list[pg.TargetItem] = []
         self.log.toggled.connect(self._draw)
         viewer.events.theme.connect(self._draw, position="last")
         self._draw()
 
-    def display(self, histograms: Histograms | None) -> None:
-        """Draw histograms, or nothing."""
-        self.histograms = histograms
+    @property
+    def histograms(self) -> Histograms | None:
+        """Those of the first channel."""
+        return self.channels[0] if self.channels else None
+
+    def display(
+        self, channels: Sequence[Histograms], labels: Sequence[tuple[str, QColor]]
+    ) -> None:
+        """Draw the histograms of each channel, or nothing."""
+        self.channels, self._labels = channels, labels
         self._draw()
 
-    def _items(self, count: int) -> list[Any]:
+    def _items(self, count: int) -> list[pg.PlotCurveItem]:
         items = [pg.PlotCurveItem() for _ in range(count)]
         for item in items:
             self.plot.box.addItem(item)
@@ -67,6 +77,10 @@ class HistogramPanel(QWidget):
         for item in (*self.before, *self.after, *self.curves, self.thresholds, self.target):
             item.clear()
         self.plot.bottom.setStyle(showValues=shown is not None)
+        if len(self.channels) > 1:
+            self._place_handles(None, np.zeros(2))
+            self._draw_composite()
+            return
         if shown is None:
             self.legend.setText("")
             self._place_handles(None, np.zeros(2))
@@ -107,6 +121,31 @@ class HistogramPanel(QWidget):
         span = min(before.edges[0], after.edges[0]), max(before.edges[-1], after.edges[-1])
         self.plot.box.setRange(xRange=span, yRange=(0, 1), padding=0.025)
         self.legend.setText(self._legend(shown, gray))
+
+    def _draw_composite(self) -> None:
+        """Lay each channel over its own range, in percent."""
+        for items in (self.before, self.after):
+            items += self._items(len(self.channels) - len(items))
+        light = QColor(self.plot.ink).lightness() < 128
+        for index, (shown, (_, colour)) in enumerate(
+            zip(self.channels, self._labels, strict=True)
+        ):
+            self._peak = self._tallest(shown)
+            line = colour.darker(150) if light else colour.lighter(115)
+            fill = QColor(line.red(), line.green(), line.blue(), 60)
+            for item, bars, style in (
+                (
+                    self.before[index],
+                    shown.before,
+                    {"pen": None, "brush": fill, "fillLevel": 0},
+                ),
+                (self.after[index], shown.after, {"pen": line}),
+            ):
+                counts = bars.counts.sum(0)
+                edges = np.linspace(0, 100, len(counts) + 1)
+                item.setData(*_steps(edges, self._height(counts)), **style)
+        self.plot.box.setRange(xRange=(0, 100), yRange=(0, 1), padding=0.025)
+        self.legend.setText("▇ input ━ output, in % of each channel's range")
 
     def _legend(self, shown: Histograms, gray: bool) -> str:
         drag = " (drag the dots)" * (shown.handles is not None)
@@ -149,11 +188,11 @@ class HistogramPanel(QWidget):
                 with QSignalBlocker(handle):
                     handle.setPos(self._places[index], heights[index])
 
-    def _dragged(self, handle: Any) -> None:
+    def _dragged(self, handle: pg.TargetItem) -> None:
         with QSignalBlocker(handle):
             x = self._places[self.handles.index(handle)]
             handle.setPos(x, min(max(handle.pos().y(), 0), 1))
-        heights = np.array([own.pos().y() for own in self.handles])
+        heights = np.array([dot.pos().y() for dot in self.handles])
         if self.log.isChecked():
             heights = np.expm1(heights * np.log1p(self._peak))
         if heights.any():

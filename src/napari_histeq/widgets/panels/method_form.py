@@ -4,7 +4,9 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
-from magicgui.widgets import CheckBox
+from magicgui.widgets import CheckBox, Widget
+from napari import Viewer
+from napari.layers import Image
 from psygnal import Signal
 
 from ...core.methods import METHODS, families
@@ -41,14 +43,14 @@ def method_options(rgb: bool) -> list[Option]:
 class ReferencePicker(Picker):
     """An image layer, a plane of the source, or the histogram in a recipe."""
 
-    def __init__(self, viewer: Any, tooltip: str) -> None:
+    def __init__(self, viewer: Viewer, tooltip: str) -> None:
         super().__init__("reference", [Option("None", None)], None, tooltip)
         self._viewer = viewer
-        self._source: Any = None
+        self._source: Image | None = None
         self._counted: PendingReference | None = None
         self._watch: EditWatch | None = None
 
-    def list_layers(self, source: Any, layers: list[Any]) -> None:
+    def list_layers(self, source: Image | None, layers: list[Image]) -> None:
         """Offer layers, and let go of one that has left."""
         self._source = source
         if self._watch and self._value not in layers:
@@ -99,8 +101,10 @@ class MethodForm(Column):
     """A chooser, a line on when to use the method, and its parameters."""
 
     edited = Signal()
+    #: The user has set a control, perhaps to the value that it had.
+    touched = Signal()
 
-    def __init__(self, viewer: Any, only: str | None) -> None:
+    def __init__(self, viewer: Viewer, only: str | None) -> None:
         super().__init__()
         self._viewer = viewer
         self._chooser = Picker(
@@ -108,22 +112,26 @@ class MethodForm(Column):
         )
         self.use, self._main, self._rare = Note(), Column(), Fold("More parameters")
         self.add_row("Method", self._chooser).visible = only is None
-        self.add(self.use, self._main, self._rare)
-        self._controls_by_name: dict[str, Any] = {}
-        self._rows: dict[str, Any] = {}
+        self.lengths = Note()
+        self.add(self.use, self._main, self._rare, self.lengths)
+        self._controls_by_name: dict[str, Widget] = {}
+        self._rows: dict[str, Widget] = {}
         #: The values that each method had when it was left.
         self._remembered: dict[str, dict[str, Any]] = {}
-        self._layers: tuple[Any, list[Any]] = None, []
+        self._layers: tuple[Image | None, list[Image]] = None, []
         self._built = self._chooser.value
+        #: Whether the user has set the method, and whether one is being chosen for them.
+        self.set_by_user = self.choosing = False
         self._build()
         self._chooser.changed.connect(self._on_method)
+        self._chooser.assigned.connect(self._on_touch)
 
     @property
     def reference_picker(self) -> ReferencePicker | None:
         """The control of the reference, if the method takes one."""
         return self._controls_by_name.get("reference")
 
-    def list_layers(self, source: Any, layers: list[Any]) -> None:
+    def list_layers(self, source: Image | None, layers: list[Image]) -> None:
         """Adapt to the source, and to the layers that can be a reference."""
         self._layers = source, layers
         self._chooser.offer(method_options(source is None or source.rgb))
@@ -145,14 +153,41 @@ class MethodForm(Column):
                 self._controls_by_name[name].cap(most)
         return cls(**self._values() | lacking), pending
 
-    def load(self, method: Method) -> None:
+    def load(self, method: Method, reference: PendingReference | None = None) -> None:
         """Set the controls to a method."""
-        with self.edited.blocked():
-            self._remembered[self._built] = self._values()
-            self._remembered[method.name] = dict(vars(method))
-            self._built = self._chooser.value = method.name
-            self._build()
+        values = {name: getattr(method, name) for name in parameters(method)}
+        self._switch(method.name, values | ({"reference": reference} if reference else {}))
+        self.set_by_user = True
         self.edited.emit()
+
+    def start_with(self, name: str, reason: str) -> None:
+        """Show the method that was chosen for the image, and why."""
+        self.choosing = False
+        if name != self._built:
+            self._switch(name, {})
+        self.use.say(reason)
+
+    def show_lengths(self, layer: Image, axes: Shape) -> None:
+        """Give the size of a tile in the layer's units too."""
+        size = self._values().get("tile_size")
+        sizes = size if isinstance(size, tuple) else (size,) * len(axes)
+        lengths = [
+            f"{pixels * abs(layer.scale[axis]):.3g} {layer.units[axis]:~P}"
+            for pixels, axis in zip(sizes, axes, strict=False)
+            if isinstance(pixels, int) and str(layer.units[axis]) != "pixel"
+        ]
+        self.lengths.say(f"A tile is {' × '.join(lengths)}." if lengths else "")
+
+    def _switch(self, name: str, values: dict[str, Any]) -> None:
+        with self.edited.blocked(), self._chooser.assigned.blocked():
+            self._remembered[self._built] = self._values()
+            self._remembered[name] = values
+            self._built = self._chooser.value = name
+            self._build()
+
+    def _on_touch(self) -> None:
+        self.set_by_user = True
+        self.touched.emit()
 
     def show_details(self, details: dict[str, Any]) -> None:
         """Show what automatic parameters came to."""
@@ -164,7 +199,7 @@ class MethodForm(Column):
                 control.show_chosen(chosen)
 
     def _values(self) -> dict[str, Any]:
-        return {name: own.value for name, own in self._controls_by_name.items()}
+        return {name: control.value for name, control in self._controls_by_name.items()}
 
     def _on_method(self, name: str) -> None:
         if name != self._built:
@@ -185,7 +220,10 @@ class MethodForm(Column):
             control = self._control(name, parameter)
             control.value = values.get(name, parameter.default)
             control.changed.connect(self._on_value)
-            holder = self._rare.content if parameter.rare else self._main
+            control.changed.connect(self._on_touch)
+            holder = (
+                self._rare.content if parameter.rare or name == "tile_size" else self._main
+            )
             self._controls_by_name[name] = control
             self._rows[name] = holder.add_row(parameter.label, control)
         self._rare.visible = len(self._rare.content) > 0
@@ -194,9 +232,11 @@ class MethodForm(Column):
         self.list_layers(*self._layers)
         self._on_value()
 
-    def _control(self, name: str, parameter: Parameter) -> Any:
+    def _control(self, name: str, parameter: Parameter) -> Widget:
         if isinstance(parameter, Number):
-            return Slider(name, parameter, parameter.default)
+            return Slider(
+                name, parameter, parameter.default, "off" if name == "tile_size" else "auto"
+            )
         if isinstance(parameter, Choice):
             options = [Option(option, option) for option in parameter.options]
             return Picker(name, options, parameter.default, parameter.help, "drawn")
@@ -213,7 +253,7 @@ class MethodForm(Column):
         self.edited.emit()
 
 
-def _image(layer: Any) -> tuple[Any, bool]:
+def _image(layer: Image) -> tuple[Any, bool]:
     return pixels(layer), layer.rgb
 
 

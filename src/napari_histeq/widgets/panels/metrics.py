@@ -1,13 +1,18 @@
 """The measures of the view, before and after."""
 
+import html
 import math
+from collections.abc import Sequence
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QWidget
 
-from ...core.metrics import METRICS
+from ...core.metrics import METRICS, keys
 
 Measures = tuple[dict[str, float], dict[str, float]]
+#: What most choices rest on. A composite has room for the first four.
+_MAIN = ("visibility", "contrast", "entropy", "psnr", "ssim", "mean")
 
 
 def digits(value: float) -> str:
@@ -21,60 +26,98 @@ def digits(value: float) -> str:
 
 
 class MetricsPanel(QWidget):
-    """On the left what has a before and an after; on the right how far they are apart."""
+    """For one image: on the left before and after, on the right how far they are apart.
 
-    def __init__(self) -> None:
+    A composite has a column for each channel's result.
+    """
+
+    def __init__(self, brief: bool = False) -> None:
         super().__init__()
-        self.measures: Measures | None = None
+        self.channels: Sequence[Measures] = ()
+        self._labels: Sequence[tuple[str, QColor]] = ()
         self.stale = False
-        grid = QGridLayout(self)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.setHorizontalSpacing(6)
-        grid.setVerticalSpacing(1)
-        self.state = QLabel()
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setHorizontalSpacing(6)
+        self._grid.setVerticalSpacing(1)
+        self.every = QCheckBox("all", toolTip="Show all measures.", checked=not brief)
+        self._grid.addWidget(self.every, 0, 0)
+        self.every.setVisible(brief)
+        self.every.toggled.connect(self._draw)
         self._cells: dict[str, list[QLabel]] = {}
-        self._headings = [
-            self.state,
-            _number("before"),
-            _number("after"),
-            _number("change"),
-        ]
-        for heading, column in zip(self._headings, (0, 1, 2, 5), strict=True):
-            heading.setStyleSheet("font-style: italic")
-            grid.addWidget(heading, 0, column)
-        rows = [0, 0]
-        for key, metric in METRICS.items():
-            side = int(metric.needs_reference)
-            rows[side] += 1
-            cells = [QLabel(metric.label), *(_number("") for _ in range(2 - side))]
-            for column, cell in enumerate(cells, 4 * side):
-                cell.setToolTip(metric.reading)
-                grid.addWidget(cell, rows[side], column)
-            self._cells[key] = cells
-        grid.setColumnMinimumWidth(3, 6)
-        for column in (1, 2, 5):
-            grid.setColumnStretch(column, 1)
-        self.display(None)
+        self._headings: list[QLabel] = []
+        self._built: tuple[list[str], int] | None = None
+        self._draw()
 
-    def display(self, measures: Measures | None) -> None:
-        """Show fresh measures, or none."""
-        self.measures = measures
-        before, after = measures or ({}, {})
-        for key, (label, *cells) in self._cells.items():
-            present = key in after or not METRICS[key].needs_rgb
-            label.setVisible(present)
-            for cell, values in zip(cells[::-1], (after, before), strict=False):
-                cell.setText(digits(values.get(key, math.nan)))
-                cell.setVisible(present)
+    @property
+    def measures(self) -> Measures | None:
+        """Those of the first channel."""
+        return self.channels[0] if self.channels else None
+
+    def display(
+        self, channels: Sequence[Measures], labels: Sequence[tuple[str, QColor]]
+    ) -> None:
+        """Show fresh measures of each channel, or none."""
+        self.channels, self._labels = channels, labels
+        self._draw()
         self.mark_stale(False)
 
     def mark_stale(self, stale: bool = True) -> None:
         """Gray out values that no longer belong to the image."""
         self.stale = stale
-        self.state.setText("updating…" if stale else "")
         for _, *cells in self._cells.values():
             for cell in cells:
                 cell.setEnabled(not stale)
+
+    def _draw(self, *_: object) -> None:
+        count = max(len(self._labels), 1)
+        channels = self.channels or [({}, {})] * count
+        shown = keys(rgb="cci" in channels[0][1])
+        if not self.every.isChecked():
+            shown = [key for key in _MAIN[: 4 if count > 1 else None] if key in shown]
+        if (shown, count) != self._built:
+            self._build(shown, count)
+        for key, (_, *cells) in self._cells.items():
+            values = [after for _, after in channels] if count > 1 else channels[0]
+            for cell, found in zip(cells[::-1], values[::-1], strict=False):
+                cell.setText(digits(found.get(key, math.nan)))
+        for heading, (name, colour) in zip(
+            self._headings, self._labels if count > 1 else (), strict=False
+        ):
+            fitted = self.fontMetrics().elidedText(
+                name, Qt.TextElideMode.ElideMiddle, 190 // count
+            )
+            heading.setText(
+                f'<span style="color: {colour.name()}">■</span> {html.escape(fitted)}'
+            )
+
+    def _build(self, shown: list[str], count: int) -> None:
+        for label in (
+            *self._headings,
+            *(c for cells in self._cells.values() for c in cells),
+        ):
+            label.hide()
+            label.deleteLater()
+        self._built, self._cells, rows = (shown, count), {}, [0, 0]
+        columns = {1: "before", 2: "after", 4: "change"}
+        if count > 1:
+            columns = dict.fromkeys(range(1, count + 1), "")
+        self._headings = list(map(_number, columns.values()))
+        for column in range(max(self._grid.columnCount(), count + 5)):
+            self._grid.setColumnStretch(column, column in columns)
+        for heading, column in zip(self._headings, columns, strict=True):
+            heading.setStyleSheet("font-style: italic")
+            self._grid.addWidget(heading, 0, column)
+        for key in shown:
+            side = int(count == 1 and METRICS[key].needs_reference)
+            rows[side] += 1
+            values = count if count > 1 else 2 - side
+            cells = [QLabel(METRICS[key].label), *(_number("") for _ in range(values))]
+            cells[0].setIndent(8 * side)
+            for column, cell in enumerate(cells, 3 * side):
+                cell.setToolTip(METRICS[key].reading)
+                self._grid.addWidget(cell, rows[side], column)
+            self._cells[key] = cells
 
 
 def _number(text: str) -> QLabel:

@@ -1,9 +1,12 @@
 """The controls that say which pixels are enhanced, over what range, into what type."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-from magicgui.widgets import CheckBox
-from napari.layers import Labels, Shapes
+import numpy as np
+from magicgui.widgets import CheckBox, Widget
+from napari import Viewer
+from napari.layers import Image, Labels, Layer, Shapes
 from psygnal import Signal
 
 from ...core.errors import HistEqError
@@ -17,95 +20,94 @@ from ...core.running.on_demand import Pyramid
 from ...live.inspection import Saturation
 from ...live.scope import SCOPES, Layout
 from ..parts.controls import Option, Picker, Threshold, Ticks
-from ..parts.layout import Column, Fold, Note
+from ..parts.layout import Column, Fold
 from ..viewer import geometry
+from ..viewer.limits import limits, plain
+from ..viewer.opening import described
 from ..viewer.watched import Links, Watched
+from .range_form import AUTO, LIMITS, FromRecipe, RangeForm
 
-LIMITS = "contrast limits"
-_RANGES = [
-    Option("Contrast limits", LIMITS, "Follows the source layer's contrast limits."),
-    Option("Data range", "data", "From the least to the greatest value in the scope."),
-    Option("0.1–99.9 %", "robust", "Leaves out outliers, such as hot pixels."),
-    Option("Data type", "dtype", "All that the type can hold; 0 to 1 for floats."),
-]
 #: Stands in the mask control while a recipe that needs a mask has none.
 _MASK_NEEDED = "needed"
 
 
 class OptionsForm(Column):
-    """The options of `enhance`, for the layer given to `set_source`."""
+    """The options of `enhance`, for the layers given to `set_source`.
+
+    The channels of a composite share all of them but the range.
+    """
 
     #: The user has changed a control.
     edited = Signal()
     #: The options mean something else, as the source or the viewer has changed.
     drifted = Signal()
 
-    def __init__(self, viewer: Any, one_plane: bool = False) -> None:
+    def __init__(self, viewer: Viewer, one_plane: bool = False) -> None:
         super().__init__()
         self._viewer, self._one_plane = viewer, one_plane
-        self._source: Any = None
-        self._dtype: Any = None
-        self._links, self._watched = Links(), Watched(viewer, self._on_drift)
-        self.note = Note()
-        title = "Range, mask and colour" if one_plane else "Mask, colour and output type"
-        self.fold = Fold(title)
-        self._rows: dict[str, Any] = {}
+        self._source: Image | None = None
+        self._watched: dict[Image, Watched] = {}
+        self._links = Links()
+        self.ranges = RangeForm(quiet=one_plane)  # a gallery needs the room
+        self.note = self.ranges.note
+        self.fold = Fold(
+            "Range, mask and colour" if one_plane else "Scope, mask and output"
+        )
+        self._rows: dict[str, Widget] = {}
         folded = self.fold.content
 
-        scope = Picker("scope", [], "plane", "Which pixels share statistics.")
-        axes = Ticks("axes", "The ticked axes share statistics; the others stay apart.")
-        tooltip = "The values that are enhanced, and that the result fills."
-        self._add(self, "Scope", scope)
-        self._add(self, "Axes", axes)
-        self._add(
-            folded if one_plane else self,
-            "Range",
-            Picker("value_range", _RANGES, LIMITS, tooltip),
-        )
+        (folded if one_plane else self).add_row("Range", self.ranges.picker)
         self.add(self.note, self.fold)
-
+        self._add("Scope", Picker("scope", [], "plane", "Which pixels share statistics."))
+        tooltip = "The ticked axes share statistics; the others stay apart."
+        self._add("Axes", Ticks("axes", tooltip))
         tooltip = (
             "A Labels or Shapes layer. Only pixels inside count, and only they change."
         )
-        self._add(folded, "Mask", Picker("mask", [], None, tooltip, "Choose one"))
+        self._add("Mask", Picker("mask", [], None, tooltip, "Choose one"))
         tooltip = "Leave out a black background, or the padding around a CT slice."
-        self._add(folded, "Ignore", Threshold("background", "values at or below", tooltip))
-        everywhere = CheckBox(
-            name="everywhere",
-            tooltip="Take the statistics from inside the mask, but enhance all pixels.",
-        )
-        self._add(folded, "", everywhere)
+        self._add("Ignore", Threshold("background", "values at or below", tooltip))
+        tooltip = "Take the statistics from inside the mask, but enhance all pixels."
+        self._add("", everywhere := CheckBox(name="everywhere", tooltip=tooltip))
         everywhere.text = "Apply outside the mask too"
         modes = [Option(name, name, use) for name, use in MODES.items()]
         modes.insert(0, Option("The method's own", None))
-        self._add(
-            folded, "Colour", Picker("color", modes, None, "How R, G and B are treated.")
-        )
+        self._add("Colour", Picker("color", modes, None, "How R, G and B are treated."))
         types = [Option("As the source", None), *(Option(name, name) for name in DTYPES)]
         tooltip = "Another type is filled over its whole range; float32 from 0 to 1."
-        self._add(folded, "Output", Picker("dtype", types, None, tooltip))
+        self._add("Output", Picker("dtype", types, None, tooltip))
         self.refresh()
+        self.ranges.edited.connect(self._on_edit)
+        self.ranges.drifted.connect(self._on_drift)
+        self.ranges.padding_accepted.connect(self._ignore)
         viewer.dims.events.order.connect(self._on_drift)
         viewer.dims.events.axis_labels.connect(self._on_drift)
 
-    def set_source(self, layer: Any) -> None:
-        """Turn to another layer, or none."""
+    def set_source(self, layer: Image | None, channels: Sequence[Image] = ()) -> None:
+        """Turn to a layer and the other channels of its image, or to none."""
+        channels = [] if layer is None else list(channels or [layer])
+        same_image = any(channel in self._watched for channel in channels)
+        self._source, old = layer, self._watched
+        self._watched = {
+            one: old.pop(one) if one in old else Watched(self._viewer, self._on_drift)
+            for one in channels
+        }
+        for watched in old.values():
+            watched.watch(None, None, None)
         self._links.cut()
-        self._source = layer
+        self.ranges.set_channels(channels)
         if layer is not None:
-            self._links.add(layer, ("contrast_limits", "axis_labels"), self._on_drift)
-            if layer.dtype != self._dtype:  # numbers in the old layer's units mean nothing
-                self.background.value = None
-                if isinstance(self.value_range.value, tuple):
-                    self.set_range(LIMITS)
-            self._dtype = layer.dtype
-            self.background.propose(_plain(layer.contrast_limits[0]))
-        self.note.say("")
+            self._links.add(layer, ("axis_labels",), self._on_drift)
+            if not same_image:  # a number in another image's units means nothing
+                known = described(layer)
+                with self.edited.blocked():
+                    self.background.value = known and known.description.padding
+                self.background.propose(limits(layer)[0])
         self.refresh()
 
     def refresh(self) -> None:
         """Offer what suits the source and the viewer's layers."""
-        masks = [own for own in self._viewer.layers if isinstance(own, Labels | Shapes)]
+        masks = [one for one in self._viewer.layers if isinstance(one, Labels | Shapes)]
         if self.mask.value not in (None, _MASK_NEEDED, *masks):
             self.mask.value = None
         self.mask.offer([Option("None", None), *(Option(m.name, m) for m in masks[::-1])])
@@ -118,7 +120,9 @@ class OptionsForm(Column):
                 if key != "volume" or ndim > 3 or self.scope.value == key
             ]
         )
-        self.axes.offer([Option(own, at) for at, own in enumerate(layout.labels, -ndim)])
+        self.axes.offer(
+            [Option(label, at) for at, label in enumerate(layout.labels, -ndim)]
+        )
         if self.scope.value != "custom":
             with self.axes.changed.blocked():
                 self.axes.value = layout.axes(self.scope.value)
@@ -128,91 +132,105 @@ class OptionsForm(Column):
         self._rows["color"].visible = self._source is not None and self._source.rgb
         self._rows["dtype"].visible = not self._one_plane
         self._rows["everywhere"].enabled = self._masked
-        self._watched.watch(self._source, self._mask_layer, self._background)
+        for layer, watched in self._watched.items():
+            watched.watch(layer, self._mask_layer, self._background)
 
     def group_shape(self) -> Shape:
         """Return the shape of the pixels that share statistics."""
         shape = self._arrangement().shape
-        return tuple(shape[axis] for axis in group_axes(self._axes(), len(shape)))
+        return tuple(shape[axis] for axis in self.group_axes())
 
-    def pyramid(self) -> Pyramid:
-        """Return the source with its mask."""
+    def group_axes(self) -> Shape:
+        """Return the axes whose pixels share statistics, counted from 0."""
+        return group_axes(self._axes(), len(self._arrangement().shape))
+
+    def pyramid(self, layer: Image | None = None) -> Pyramid:
+        """Return a channel, or the source, with its mask."""
         if self.mask.value == _MASK_NEEDED:
             raise HistEqError(
                 "This recipe was tuned with a painted mask. Under Mask, choose a Labels "
                 "or Shapes layer, or None to enhance the whole image."
             )
-        return self._watched.pyramid()
+        return self._watched[self._source if layer is None else layer].pyramid()
 
-    def recipe(self, method: Method) -> Recipe:
-        """Return a method with the options as they are set."""
-        rule = self.value_range.value
+    def recipe(self, method: Method, layer: Image | None = None) -> Recipe:
+        """Return a method with the options as they are set for a channel, or the source."""
+        layer = self._source if layer is None else layer
+        assert layer is not None
+        choice, axes, dtype = self.ranges.choice(layer), self._axes(), self.dtype.value
+        range_axes = choice.range_axes if isinstance(choice, FromRecipe) else None
+        if choice == AUTO:
+            shared = tuple(sorted({*axes, *self._arrangement().axes("stack")}))
+            range_axes = None if shared == axes else shared
+            if layer.dtype == np.uint8 and not self._masked:
+                dtype = dtype or "uint8"  # a dim image's own range has too few levels
         return Recipe(
             method,
-            axes=self._axes(),
-            value_range=self._limits() if rule == LIMITS else rule,
-            rgb=self._source.rgb,
-            color=self.color.value if self._source.rgb else None,
-            dtype=self.dtype.value,
+            axes=axes,
+            value_range=self.ranges.rule(layer),
+            range_axes=range_axes,
+            rgb=layer.rgb,
+            color=self.color.value if layer.rgb else None,
+            dtype=dtype,
             background=self.background.value,
             everywhere=self.everywhere.value and self._masked,
             needs_mask=self._mask_layer is not None,
         )
 
-    def load(self, recipe: Recipe, mask: Any = None) -> None:
-        """Set the controls to a recipe's options."""
-        layout, rule = self._arrangement(), recipe.value_range
+    def load(self, recipes: Mapping[Image, Recipe], mask: Layer | None = None) -> None:
+        """Set the controls to the options of each channel's recipe."""
+        layout, (first, *_) = self._arrangement(), recipes.values()
         ndim = len(layout.shape)
-        axes = tuple(axis - ndim for axis in group_axes(recipe.axes, ndim))
+        axes = tuple(axis - ndim for axis in group_axes(first.axes, ndim))
         scopes = [key for key in ("plane", "stack", "volume") if layout.axes(key) == axes]
         with self.edited.blocked():
             self.scope.value = scopes[0] if scopes else "custom"
             self.axes.value = axes
-            self.set_range(LIMITS if rule == self._limits() else rule)
             needed = mask or self._mask_layer or _MASK_NEEDED
-            self.mask.value = needed if recipe.needs_mask else None
-            for name in ("color", "dtype", "background", "everywhere"):
-                getattr(self, name).value = getattr(recipe, name)
-        if self._masked or recipe.needs_mask or recipe.dtype or recipe.color:
+            self.mask.value = needed if first.needs_mask else None
+            self.background.value, self.everywhere.value = (
+                first.background,
+                first.everywhere,
+            )
+            default = replace(first, color=None).color_rule
+            self.color.value = None if first.color == default else first.color
+            for layer, recipe in recipes.items():
+                self._load_range(layer, recipe)
+        if (
+            self._masked
+            or first.needs_mask
+            or self.dtype.value
+            or self.scope.value != "plane"
+        ):
             self.fold.heading.setChecked(True)
         self.edited.emit()
 
-    def set_range(self, rule: Any) -> None:
-        """Choose any `value_range`, also one that is not on the list."""
-        fixed = isinstance(rule, tuple)
-        self.value_range.other = (
-            "Fixed: {:g} to {:g}".format(*rule) if fixed else "Automatic"
-        )
-        self.value_range.value = rule
+    def _load_range(self, layer: Image, recipe: Recipe) -> None:
+        """Take the entry of the list if it gives the recipe's pixels."""
+        self.ranges.choose(layer, self.ranges.choice_for(layer, recipe.value_range))
+        for dtype in (None, recipe.dtype):
+            self.dtype.value = dtype
+            listed = self.recipe(recipe.method, layer)
+            if (listed.range_axes, listed.dtype) == (recipe.range_axes, recipe.dtype):
+                return
+        self.ranges.choose(layer, FromRecipe(recipe.value_range, recipe.range_axes))
 
-    def show_saturation(self, saturation: Saturation) -> None:
-        """Say how the pixels sit in the range, and offer the fix if they sit badly."""
-        if saturation.saturated is None:
-            self.note.say("No pixel on view lies inside the mask.", warning=True)
-            return
-        text = "{:g} to {:g}; ".format(*saturation.span)
-        text += f"{_percent(saturation.saturated)} of the pixels saturate."
-        fix = None
+    def show_saturation(self, saturation: Saturation, layer: Image | None = None) -> None:
+        """Say how the pixels of a channel, or of the source, sit in the range."""
         if saturation.padding:
-            self.background.propose(value := _plain(saturation.padding[0]))
-        if saturation.crowded and self.value_range.value != "robust":
-            text += f" Nearly all sit in {_percent(saturation.crowded)} of this range."
-            fix = "Use 0.1–99.9 %", lambda: self.set_range("robust")
-        elif saturation.padding and self.background.value is None:
-            text += f" {_percent(saturation.padding[1])} are {value:g}, perhaps background."
-            fix = "Ignore them", lambda: self._ignore(value)
-        quiet = self._one_plane and not fix  # a gallery needs the room
-        self.note.say("" if quiet else text, bool(fix and saturation.crowded), fix)
+            self.background.propose(plain(saturation.padding[0]))
+        layer = self._source if layer is None else layer
+        self.ranges.show_saturation(layer, saturation, self.background.value is None)
 
     def _ignore(self, value: float) -> None:
-        with self.edited.blocked():
-            if self.value_range.value == LIMITS and self._limits()[0] <= value:
-                self.set_range("data")  # the limits would still reach down to it
+        for layer in self._watched:  # the limits would still reach down to it
+            if self.ranges.choice(layer) == LIMITS and limits(layer)[0] <= value:
+                self.ranges.choose(layer, AUTO)
         self.background.value = value
         self.fold.heading.setChecked(True)
 
-    def _add(self, holder: Column, label: str, control: Any) -> None:
-        self._rows[control.name] = holder.add_row(label, control)
+    def _add(self, label: str, control: Widget) -> None:
+        self._rows[control.name] = self.fold.content.add_row(label, control)
         control.changed.connect(self._on_edit)
 
     def _on_edit(self, *_: object) -> None:
@@ -228,9 +246,6 @@ class OptionsForm(Column):
             return Layout.of((1, 1), (0, 1))
         return geometry.layout(self._source, self._viewer.dims)
 
-    def _limits(self) -> Any:
-        return self._source and tuple(map(_plain, self._source.contrast_limits))
-
     def _axes(self) -> Shape:
         layout = self._arrangement()
         if self.scope.value != "custom" or len(layout.shape) < 3:
@@ -240,7 +255,7 @@ class OptionsForm(Column):
         return axes
 
     @property
-    def _mask_layer(self) -> Any:
+    def _mask_layer(self) -> Layer | None:
         return None if self.mask.value == _MASK_NEEDED else self.mask.value
 
     @property
@@ -259,11 +274,3 @@ def _spanning(layout: Layout, scope: str) -> str:
         return ""
     labels = [layout.labels[axis].removeprefix("axis ") for axis in layout.axes(scope)]
     return f" ({', '.join(labels)})"
-
-
-def _plain(value: Any) -> float:
-    return int(value) if float(value).is_integer() and abs(value) < 2**63 else float(value)
-
-
-def _percent(share: float) -> str:
-    return "under 0.01 %" if 0 < share < 1e-4 else f"{float(f'{100 * share:.2g}'):g} %"

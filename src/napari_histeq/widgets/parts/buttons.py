@@ -5,8 +5,8 @@ to. So Qt's signals are connected to methods only, here and in all other widgets
 """
 
 from collections.abc import Callable
-from typing import Any
 
+from qtpy.QtGui import QAction
 from qtpy.QtWidgets import QMenu, QPushButton
 
 from ...core.errors import HistEqError
@@ -41,7 +41,7 @@ class MenuButton(QPushButton):
         menu.triggered.connect(self._act)
         self.setMenu(menu)
 
-    def _act(self, entry: Any) -> None:
+    def _act(self, entry: QAction) -> None:
         try:
             self._actions[entry.data()]()
         except HistEqError as error:

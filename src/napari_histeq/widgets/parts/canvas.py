@@ -1,7 +1,6 @@
 """A guard against a crash in napari's canvas."""
 
-from typing import Any
-
+from napari import Viewer
 from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QWidget
 
@@ -14,7 +13,7 @@ class CanvasGuard(QObject):
     more often than a user's layers do.
     """
 
-    def __init__(self, viewer: Any, dock: QWidget) -> None:
+    def __init__(self, viewer: Viewer, dock: QWidget) -> None:
         super().__init__(dock)
         viewer.layers.events.removing.connect(self._make_current)
 

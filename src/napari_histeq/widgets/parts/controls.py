@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any
 
 from magicgui.widgets.bases import ValuedContainerWidget
+from psygnal import Signal
 from qtpy.QtCore import QEvent, QObject, QSignalBlocker, Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import (
@@ -28,6 +29,9 @@ _POSITIONS = 200
 
 class Control(ValuedContainerWidget):
     """A value that is held in Python, and shown by a row of Qt widgets."""
+
+    #: It was given a value, which may be the one that it had.
+    assigned = Signal()
 
     def __init__(self, name: str, value: Any, tooltip: str, *parts: QWidget) -> None:
         super().__init__(name=name, tooltip=tooltip, layout="horizontal", labels=False)
@@ -51,6 +55,7 @@ class Control(ValuedContainerWidget):
         self._show()
         if old != value:
             self.changed.emit(value)
+        self.assigned.emit()
 
     def _show(self) -> None:
         raise NotImplementedError
@@ -92,7 +97,7 @@ class Picker(Control):
     @property
     def choices(self) -> tuple[Any, ...]:
         """The values that can be picked."""
-        return tuple(own.value for own in self._listed if own.enabled)
+        return tuple(option.value for option in self._listed if option.enabled)
 
     def offer(self, options: Sequence[Option]) -> None:
         """Replace the list, keeping the value."""
@@ -104,27 +109,29 @@ class Picker(Control):
 
     def _show(self) -> None:
         listed = self._options
-        if not any(own.value == self._value and not own.heading for own in listed):
+        if not any(option.value == self._value and not option.heading for option in listed):
             listed = [*listed, Option(self.other or str(self._value), self._value)]
         with QSignalBlocker(self.box):
             if listed != self._listed:
                 self._listed = listed
                 self._fill()
-            shown = (own.value == self._value and not own.heading for own in listed)
+            shown = (
+                option.value == self._value and not option.heading for option in listed
+            )
             self.box.setCurrentIndex(list(shown).index(True))
 
     def _fill(self) -> None:
         self.box.clear()
-        self.box.addItems([own.label for own in self._listed])
-        for index, own in enumerate(self._listed):
+        self.box.addItems([declared.label for declared in self._listed])
+        for index, declared in enumerate(self._listed):
             item = self.box.model().item(index)
-            item.setToolTip(own.tooltip)
-            item.setEnabled(own.enabled)
+            item.setToolTip(declared.tooltip)
+            item.setEnabled(declared.enabled)
             font = item.font()
-            font.setBold(own.heading)
-            font.setItalic(not own.enabled and not own.heading)
+            font.setBold(declared.heading)
+            font.setItalic(not declared.enabled and not declared.heading)
             item.setFont(font)
-            if own.heading:
+            if declared.heading:
                 item.setForeground(QColor(ACCENT))
         view = self.box.view()
         view.setMinimumWidth(min(view.sizeHintForColumn(0) + 30, 480))
@@ -136,15 +143,19 @@ class Slider(Control):
     Text that is no number becomes the value as it is, for the method to refuse.
     """
 
-    def __init__(self, name: str, parameter: Number, value: Any) -> None:
+    def __init__(
+        self, name: str, parameter: Number, value: Any, automatic: str = "auto"
+    ) -> None:
         self.slider, self.text = QSlider(Qt.Orientation.Horizontal), QLineEdit()
-        self.auto, self.reset = QCheckBox("auto"), QPushButton("↺")
+        self.auto, self.reset = QCheckBox(automatic), QPushButton("↺")
         self._parameter, self._ceiling = parameter, math.inf
         #: What stands in the box while the value is automatic.
         self._chosen = parameter.sweep[0]
         tooltip = f"{parameter.help}\nThe box takes {parameter.describe()}."
         parts = self.slider, self.text, self.auto, self.reset
-        super().__init__(name, value, tooltip.replace("None", "auto"), *parts)
+        super().__init__(
+            name, value, tooltip.replace("None for automatic", automatic), *parts
+        )
         self.auto.setVisible(parameter.default is None)
         self.text.setFixedWidth(84 if isinstance(parameter.default, tuple) else 52)
         self.text.setStyleSheet("min-width: 0")
@@ -174,13 +185,15 @@ class Slider(Control):
     @property
     def _stops(self) -> list[float]:
         """The value at each position of the slider."""
-        own = self._parameter
-        lo, hi = own.sweep[0], min(own.sweep[-1], self._ceiling)
-        if own.integer and not own.log:
-            return list(range(int(lo), int(hi) + 1, 1 + own.odd))
+        declared = self._parameter
+        lo, hi = declared.sweep[0], min(declared.sweep[-1], self._ceiling)
+        if declared.integer and not declared.log:
+            return list(range(int(lo), int(hi) + 1, 1 + declared.odd))
         shares = (at / _POSITIONS for at in range(_POSITIONS + 1))
-        stops = (lo * (hi / lo) ** s if own.log else lo + (hi - lo) * s for s in shares)
-        return [round(stop) if own.integer else float(f"{stop:.3g}") for stop in stops]
+        stops = (
+            lo * (hi / lo) ** s if declared.log else lo + (hi - lo) * s for s in shares
+        )
+        return [round(stop) if declared.integer else float(f"{stop:.3g}") for stop in stops]
 
     def _slid(self, position: int) -> None:
         self.value = self._stops[position]
@@ -257,7 +270,7 @@ class Ticks(Control):
             box.deleteLater()
         self._options = options
         self._boxes = {
-            own.value: QCheckBox(own.label.replace("&", "&&")) for own in options
+            option.value: QCheckBox(option.label.replace("&", "&&")) for option in options
         }
         for box in self._boxes.values():
             self.native.layout().addWidget(box)
@@ -265,12 +278,12 @@ class Ticks(Control):
         self._show()
 
     def _ticked(self) -> None:
-        self.value = tuple(own for own, box in self._boxes.items() if box.isChecked())
+        self.value = tuple(value for value, box in self._boxes.items() if box.isChecked())
 
     def _show(self) -> None:
-        for own, box in self._boxes.items():
+        for value, box in self._boxes.items():
             with QSignalBlocker(box):
-                box.setChecked(own in self._value)
+                box.setChecked(value in self._value)
 
 
 class _WheelGuard(QObject):

@@ -1,10 +1,12 @@
 """What all docks share: a scrolling page, a place in the window, and sleep."""
 
+import time
 from collections.abc import Callable
-from typing import Any
 
+from napari import Viewer
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import (
+    QApplication,
     QDockWidget,
     QFrame,
     QScrollArea,
@@ -13,6 +15,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from .background import Background
 from .canvas import CanvasGuard
 from .layout import Column
 from .pause import Pause
@@ -26,7 +29,7 @@ class Dock(Column):
     napari sends a closed dock no close event: it only hides it, or takes it out.
     """
 
-    def __init__(self, viewer: Any, tall: bool, width: int = 372) -> None:
+    def __init__(self, viewer: Viewer, tall: bool, width: int = 372) -> None:
         super().__init__()
         self.viewer, self.awake = viewer, True
         self.margins = (6, 4, 6, 4)
@@ -40,6 +43,22 @@ class Dock(Column):
         self._guard = CanvasGuard(viewer, self.native)
         self._placement = _Placement(self.native, tall, self.on_tab_change)
         self.native.installEventFilter(_Visibility(self.native, self._set_awake))
+
+    def wait(self, timeout: float = 600) -> None:
+        """Run the event loop until the layers and plots show what the controls say.
+
+        This is for scripts, before a screenshot. It raises `TimeoutError` after
+        `timeout` seconds.
+        """
+        deadline, calm = time.monotonic() + timeout, 0
+        while calm < 3:  # a repaint can bring more work
+            QApplication.processEvents()
+            working = any(one.busy for one in self.native.findChildren(Background))
+            waiting = any(one.isActive() for one in self.native.findChildren(Pause))
+            calm = 0 if working or waiting else calm + 1
+            if not calm and time.monotonic() > deadline:
+                raise TimeoutError(f"The dock was still at work after {timeout:g} s.")
+            time.sleep(0.002)
 
     def wake(self) -> None:
         """Catch up with the viewer."""
@@ -72,24 +91,26 @@ class _Placement(QObject):
         self._docked.start()
 
     def _settle_in(self) -> None:
-        own = self.parent().parent()
-        if not isinstance(own, QDockWidget) or own.isFloating():
+        placed = self.parent().parent()
+        if not isinstance(placed, QDockWidget) or placed.isFloating():
             return
-        window = own.window()
+        window = placed.window()
         column = [
             dock
             for dock in window.findChildren(QDockWidget)
             if dock.isVisible() and not dock.isFloating() and dock.widget()
-            if window.dockWidgetArea(dock) == window.dockWidgetArea(own)
+            if window.dockWidgetArea(dock) == window.dockWidgetArea(placed)
         ]
         tall = [dock for dock in column if dock.widget().property(_TALL)]
-        if own in tall and len(tall) > 1:
-            window.tabifyDockWidget(next(dock for dock in tall if dock is not own), own)
-            own.raise_()
+        if placed in tall and len(tall) > 1:
+            window.tabifyDockWidget(
+                next(dock for dock in tall if dock is not placed), placed
+            )
+            placed.raise_()
         else:
             heights = [dock.sizeHint().height() for dock in column]
             window.resizeDocks(column, heights, Qt.Orientation.Vertical)
-        own.visibilityChanged.connect(self._on_visibility)
+        placed.visibilityChanged.connect(self._on_visibility)
 
     def _on_visibility(self, in_front: bool) -> None:
         if not self.parent().window().isMinimized():
@@ -101,6 +122,7 @@ class _Area(QScrollArea):
         super().__init__(widgetResizable=True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._width = width
 
     def event(self, event: QEvent) -> bool:

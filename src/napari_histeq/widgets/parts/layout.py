@@ -13,7 +13,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-_LABEL_WIDTH = 80
+_LABEL_WIDTH = 78
 #: Readable on napari's dark and light backgrounds alike.
 ACCENT, WARNING = "#3d95e0", "#e0673a"
 
@@ -37,7 +37,7 @@ class Column(Container):
         """Let empty space take up the spare height."""
         self.native.layout().addStretch(1)
 
-    def add_row(self, label: str, control: Widget) -> Widget:
+    def add_row(self, label: str, control: Widget) -> "Column":
         """Add a control behind a label, and return the row."""
         row, caption = Column("horizontal"), QLabel(label)
         caption.setFixedWidth(_LABEL_WIDTH)

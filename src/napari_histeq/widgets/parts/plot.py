@@ -1,14 +1,13 @@
 """A plot in napari's colours."""
 
-from typing import Any
-
 import pyqtgraph as pg
+from napari import Viewer
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QSizePolicy
 
 
-def theme_colour(viewer: Any, role: str) -> str:
+def theme_colour(viewer: Viewer, role: str) -> str:
     """Return a colour of the viewer's theme, such as "text" or "background"."""
     return str(getattr(get_theme(viewer.theme), role).as_hex())
 
@@ -16,7 +15,7 @@ def theme_colour(viewer: Any, role: str) -> str:
 class Plot(pg.GraphicsView):
     """A view box over an axis. pyqtgraph's own plot would bring menus and buttons."""
 
-    def __init__(self, viewer: Any, height: int, left_axis: bool = False) -> None:
+    def __init__(self, viewer: Viewer, height: int, left_axis: bool = False) -> None:
         super().__init__()
         self._viewer, self._height = viewer, height
         self.box = pg.ViewBox(enableMenu=False, enableMouse=False, defaultPadding=0.03)

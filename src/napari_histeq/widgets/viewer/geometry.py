@@ -1,9 +1,13 @@
 """Where a layer lies, and which of its pixels are on view."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from napari import Viewer
+from napari.components import Camera, Dims
+from napari.layers import Image
 
 from ...core.pixels.jit import Array
 from ...core.pixels.regions import Region, Shape
@@ -18,18 +22,18 @@ VIEW_EVENTS = ("point", "order", "ndisplay", "margin_left", "margin_right")
 _OVERVIEW_PIXELS = 1 << 20
 
 
-def camera(viewer: Any) -> Any:
+def camera(viewer: Viewer) -> Camera:
     """Return the camera, which napari 0.9 moved."""
     return getattr(viewer, "scene", viewer).camera
 
 
-def placement(layer: Any) -> dict[str, Any]:
+def placement(layer: Image) -> dict[str, Any]:
     """Return the arguments that put a new layer where this one is."""
     found = {name: getattr(layer, name) for name in PLACEMENT}
     return found | {"affine": layer.affine.affine_matrix.copy()}
 
 
-def to_world(layer: Any) -> Array:
+def to_world(layer: Image) -> Array:
     """Return the matrix from a layer's pixels to the world, in homogeneous form."""
     matrix = np.eye(layer.ndim + 1)
     matrix[:-1, -1] = layer.data_to_world(np.zeros(layer.ndim))
@@ -38,7 +42,7 @@ def to_world(layer: Any) -> Array:
     return matrix
 
 
-def layout(layer: Any, dims: Any) -> Layout:
+def layout(layer: Image, dims: Dims) -> Layout:
     """Return a layer's axes, in the order in which the viewer shows them."""
     offset = dims.ndim - layer.ndim
     order = [axis - offset for axis in dims.order if axis >= offset]
@@ -48,43 +52,53 @@ def layout(layer: Any, dims: Any) -> Layout:
     return Layout.of(shape, order, layer.axis_labels, dims.axis_labels[-layer.ndim :])
 
 
-def views(layer: Any, dims: Any) -> list[View]:
-    """List what napari reads to draw a layer. The first has the whole plane on view."""
+def views(layer: Image, dims: Dims, levels: Sequence[Shape] = ()) -> list[View]:
+    """List what napari reads to draw a layer. The first has the whole plane on view.
+
+    With `levels`, it is what a new layer of those shapes would read in its place.
+    """
     shown = layout(layer, dims).order[-dims.ndisplay :]
-    count = len(layer.level_shapes)
-    every = [View(n, _region(layer, dims, n, shown)) for n in range(count)]
-    if not layer.multiscale:
+    shapes = list(levels) or _shapes(layer)
+    every = [View(n, _region(layer, dims, shape, shown)) for n, shape in enumerate(shapes)]
+    if len(every) == 1:
         return every
+    overview = every[_finest_within(shapes, shown, _OVERVIEW_PIXELS)]
+    if shapes != _shapes(layer):
+        return [overview, every[-1]]
     tile = list(every[layer.data_level].region)
     if dims.ndisplay == 2:
         for axis in shown:
             first, last = np.clip(layer.corner_pixels[:, axis], 0, tile[axis].stop - 1)
             tile[axis] = slice(int(first), int(last) + 1)
-    overview = every[_finest_within(layer, shown, _OVERVIEW_PIXELS)]
     return [overview, every[-1], View(layer.data_level, tuple(tile))]
 
 
-def plane(layer: Any, dims: Any, most_pixels: int) -> View:
+def plane(layer: Image, dims: Dims, most_pixels: int) -> View:
     """Return the one plane on view, on the finest level within a size."""
-    axes = layout(layer, dims).order[-2:]
-    level = _finest_within(layer, axes, most_pixels)
-    return View(level, _region(layer, dims, level, axes, thick=False))
+    axes, shapes = layout(layer, dims).order[-2:], _shapes(layer)
+    level = _finest_within(shapes, axes, most_pixels)
+    return View(level, _region(layer, dims, shapes[level], axes, thick=False))
 
 
-def _finest_within(layer: Any, axes: Shape, most_pixels: int) -> int:
-    sizes = [math.prod(int(shape[axis]) for axis in axes) for shape in layer.level_shapes]
+def _shapes(layer: Image) -> list[Shape]:
+    return [tuple(map(int, shape)) for shape in layer.level_shapes]
+
+
+def _finest_within(shapes: Sequence[Shape], axes: Shape, most_pixels: int) -> int:
+    sizes = [math.prod(shape[axis] for axis in axes) for shape in shapes]
     return min(sum(size > most_pixels for size in sizes), len(sizes) - 1)
 
 
-def _region(layer: Any, dims: Any, level: int, shown: Shape, thick: bool = True) -> Region:
+def _region(
+    layer: Image, dims: Dims, shape: Shape, shown: Shape, thick: bool = True
+) -> Region:
     """Round the sliders' position to pixels, as napari does."""
-    shape = tuple(map(int, layer.level_shapes[level]))
     if len(shown) == len(shape):
         return tuple(slice(0, length) for length in shape)
 
     def locate(world: Array) -> Array:
         padded = np.append(np.zeros(layer.ndim), world)[-layer.ndim :]
-        return np.asarray(layer.world_to_data(padded) / layer.downsample_factors[level])
+        return np.asarray(layer.world_to_data(padded) / (layer.level_shapes[0] / shape))
 
     point = np.array(dims.point, float)
     ends = [locate(point)]
@@ -92,9 +106,9 @@ def _region(layer: Any, dims: Any, level: int, shown: Shape, thick: bool = True)
     if thick and any((*dims.margin_left, *dims.margin_right)):
         ends = [locate(point - dims.margin_left), locate(point + dims.margin_right)]
     region = []
-    for axis, (length, *own) in enumerate(zip(shape, *ends, strict=True)):
-        start, stop = (max(round(end), 0) for end in (min(own), max(own)))
-        stop += thick and math.isclose(stop, max(own), rel_tol=1e-5, abs_tol=1e-8)
+    for axis, (length, *bounds) in enumerate(zip(shape, *ends, strict=True)):
+        start, stop = (max(round(end), 0) for end in (min(bounds), max(bounds)))
+        stop += thick and math.isclose(stop, max(bounds), rel_tol=1e-5, abs_tol=1e-8)
         start = min(start, length - 1)
         stop = min(max(stop, start + 1), length)
         region.append(slice(0, length) if axis in shown else slice(start, stop))

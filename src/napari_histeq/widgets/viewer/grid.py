@@ -1,19 +1,24 @@
 """The original and several results, side by side in napari's grid."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from napari import Viewer
+from napari.layers import Image
 from qtpy.QtWidgets import QWidget
 
 from ...live.request import Request
 from ..parts.background import Background
 from . import geometry
+from .composites import mixing
+from .originals import Originals
 from .origins import TEMPORARY, same_selection
-from .overlay import Overlay
 from .preview import Preview
-from .watched import pixels
+
+#: For each cell's label, a request for each channel.
+Requests = Mapping[str, Sequence[Request]]
 
 
 class Grid:
@@ -23,73 +28,88 @@ class Grid:
     """
 
     def __init__(
-        self, viewer: Any, source: Any, requests: dict[str, Request], parent: QWidget
+        self, viewer: Viewer, channels: Sequence[Image], requests: Requests, parent: QWidget
     ) -> None:
-        self._viewer, self._source = viewer, source
+        self._viewer, self._channels = viewer, list(channels)
         self._grid = getattr(viewer, "canvas", viewer).grid
         self._camera = geometry.camera(viewer)
         self._grid_before = _state(self._grid, "shape", "stride", "spacing", "enabled")
         self._camera_before = _state(self._camera, "center", "zoom", "angles")
         self._hidden = [layer for layer in viewer.layers if layer.visible]
 
-        self._enlisted: list[Any] = []
-        also = "contrast_limits", "gamma"
-        self._original = Overlay(viewer, source, pixels(source), also, name="original")
-        self._enlist(self._original.layer)
-        self._original.insert(above=source)
+        self._originals = Originals(viewer, channels)
+        self._originals.insert(above=channels[0])
+        self._results: list[Image] = []
         for layer in self._hidden:
             layer.visible = False
-        self._previews: dict[str, tuple[Preview, Background]] = {}
+        self._cells: dict[str, tuple[list[Preview], Background]] = {}
         for label in requests:
             background = Background(parent)
-            preview = Preview(viewer, background, name=label)
-            preview.added.connect(self._enlist)
-            preview.shown.connect(self._arrange)
-            self._previews[label] = preview, background
+            names = [label, *(f"{label} {channel.name}" for channel in channels[1:])]
+            previews = [Preview(viewer, background, name=name) for name in names]
+            for preview in previews:
+                preview.added.connect(self._enlist)
+                preview.shown.connect(self._arrange)
+            self._cells[label] = previews, background
         self.update(requests)
-        *_, down, across = geometry.layout(source, viewer.dims).order
-        size = np.ptp(source.extent.world, axis=0) + source.extent.step
+        *_, down, across = geometry.layout(channels[0], viewer.dims).order
+        size = np.ptp(channels[0].extent.world, axis=0) + channels[0].extent.step
         shape = _shape(len(requests) + 1, size[down], size[across])
         self._arrange()
-        self._grid.update({"shape": shape, "stride": 1, "spacing": 4, "enabled": True})
+        self._grid.update(
+            {"shape": shape, "stride": len(channels), "spacing": 4, "enabled": True}
+        )
         viewer.reset_view()
 
     @property
-    def layers(self) -> list[Any]:
+    def layers(self) -> list[Image]:
         """The layers that are laid out so far, in the order of the cells."""
-        own = self._original.layer, *(p.layer for p, _ in self._previews.values())
-        return [layer for layer in own if layer in list(self._viewer.layers)]
+        results = (one.layer for previews, _ in self._cells.values() for one in previews)
+        present = list(self._viewer.layers)
+        return [one for one in (*self._originals.layers, *results) if one in present]
 
-    def holds(self, source: Any, labels: Sequence[str]) -> bool:
+    def holds(self, channels: Sequence[Image], labels: Sequence[str]) -> bool:
         """Tell whether `update` can bring the grid to these results."""
-        return bool(source == self._source and list(labels) == list(self._previews))
+        return list(channels) == self._channels and list(labels) == list(self._cells)
 
-    def update(self, requests: dict[str, Request]) -> None:
+    def update(self, requests: Requests) -> None:
         """Ask anew, as after a change of range."""
-        for label, (preview, _) in self._previews.items():
-            preview.ask(self._source, requests[label])
+        for label, (previews, _) in self._cells.items():
+            for preview, source, request in zip(
+                previews, self._channels, requests[label], strict=True
+            ):
+                preview.ask(source, request)
 
     def close(self) -> None:
         """Give the user back the layers and the view."""
         self._grid.enabled = False
-        for preview, background in self._previews.values():
-            preview.drop()
+        self._originals.remove()
+        for previews, background in self._cells.values():
+            for preview in previews:
+                preview.release()
             background.deleteLater()
-        self._original.remove()
-        for layer in self._enlisted:  # a preview lets go of its layer if the source goes
-            if layer in self._viewer.layers:
-                self._viewer.layers.remove(layer)
+        with same_selection(self._viewer):
+            for layer in self._results:
+                if layer in self._viewer.layers:
+                    self._viewer.layers.remove(layer)
         for layer in self._hidden:
             layer.visible = True
         self._grid.update(self._grid_before)
         self._camera.update(self._camera_before)
 
-    def _enlist(self, layer: Any) -> None:
+    def _enlist(self, source: Image, layer: Image) -> None:
         TEMPORARY.add(layer)
-        self._enlisted.append(layer)
-        layer.name_overlay.visible = True
+        self._results.append(layer)
+        if source == self._channels[0]:
+            layer.name_overlay.visible = True
+        else:
+            layer.blending = mixing(source)
 
     def _arrange(self) -> None:
+        first, _ = next(iter(self._cells.values()))
+        for preview in first:
+            if preview.layer is not None:
+                self._originals.follow(preview.source, preview.layer)
         layers = self._viewer.layers
         with same_selection(self._viewer):
             for cell, layer in enumerate(self.layers):

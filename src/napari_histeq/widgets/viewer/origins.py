@@ -1,16 +1,17 @@
 """Which layers this plugin made, and from what."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary, WeakSet, ref
 
+from napari import Viewer
 from napari.layers import Image
 from psygnal import Signal
 
-from ...core.running.on_demand import Enhancement
 from ...files.layers import METADATA_KEY, LayerFile
+from ...live.request import Prepared
 
 
 class Origin:
@@ -21,8 +22,12 @@ class Origin:
     #: The user has dragged the target histogram into these weights.
     target_drawn = Signal(tuple)
 
-    def __init__(self, source: Any, enhancement: Enhancement) -> None:
-        self.source, self.enhancement = ref(source), enhancement
+    def __init__(self, source: Image, prepared: Prepared) -> None:
+        self.source = ref(source)
+        #: What is drawn, and what is read or exported. Only a provisional range parts them.
+        self.enhancement, self.exact = prepared.enhancement, prepared.exact
+        #: The range of the group on view.
+        self.value_range = prepared.mapping.levels.lo, prepared.mapping.levels.hi
         #: Who keeps the layer up to date, until it is kept.
         self.owner: Callable[[], Any] = lambda: None
 
@@ -32,12 +37,12 @@ class Origin:
         return bool((owner := self.owner()) and owner.active)
 
 
-ORIGINS: WeakKeyDictionary[Any, Origin] = WeakKeyDictionary()
+ORIGINS: WeakKeyDictionary[Image, Origin] = WeakKeyDictionary()
 #: The layers of the split view and the grid, which are never a source.
-TEMPORARY: WeakSet[Any] = WeakSet()
+TEMPORARY: WeakSet[Image] = WeakSet()
 
 
-def files(viewer: Any) -> list[Path]:
+def files(viewer: Viewer) -> list[Path]:
     """List the files that the viewer's layers were read from."""
     found: list[Path] = []
     for layer in viewer.layers:
@@ -48,7 +53,7 @@ def files(viewer: Any) -> list[Path]:
     return found
 
 
-def ancestry(layer: Any) -> Iterator[Any]:
+def ancestry(layer: Image | None) -> Iterator[Image]:
     """Yield a layer, and the sources that it still follows."""
     while layer is not None:
         yield layer
@@ -56,34 +61,34 @@ def ancestry(layer: Any) -> Iterator[Any]:
         layer = origin.source() if origin and origin.owner() else None
 
 
-def images(viewer: Any, unless_from: Any = None) -> list[Any]:
-    """List the image layers, top first, but none that follows `unless_from`."""
+def images(viewer: Viewer, unless_from: Sequence[Image] = ()) -> list[Image]:
+    """List the image layers, top first, but none that follows one of `unless_from`."""
     return [
         layer
         for layer in list(viewer.layers)[::-1]
         if isinstance(layer, Image)
         and layer not in TEMPORARY
-        and not any(own == unless_from for own in ancestry(layer))
+        and not any(ancestor in unless_from for ancestor in ancestry(layer))
     ]
 
 
-def topmost_result(viewer: Any, source: Any) -> Any:
-    """Return the highest of a source and its results, which would hide a new one."""
-    return next(
+def with_results(viewer: Viewer, sources: Sequence[Image]) -> list[Image]:
+    """List these sources and their results, from the bottom."""
+    return [
         layer
-        for layer in list(viewer.layers)[::-1]
-        if source in (layer, ORIGINS[layer].source() if layer in ORIGINS else None)
-    )
+        for layer in viewer.layers
+        if layer in sources or (layer in ORIGINS and ORIGINS[layer].source() in sources)
+    ]
 
 
-def selected(viewer: Any) -> list[Any]:
+def selected(viewer: Viewer) -> list[Image]:
     """List the image layers, the selected ones first."""
     selection = set(viewer.layers.selection)
     return sorted(images(viewer), key=lambda layer: layer not in selection)
 
 
 @contextmanager
-def same_selection(viewer: Any) -> Iterator[None]:
+def same_selection(viewer: Viewer) -> Iterator[None]:
     """Keep the user's selection while layers are added or removed."""
     before = list(viewer.layers.selection)
     yield

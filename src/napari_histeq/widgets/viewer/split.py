@@ -1,81 +1,76 @@
 """The original beside the result, on the main canvas."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from napari import Viewer
+from napari.layers import Image
+from napari.utils.events import Event
 from psygnal import Signal
 
-from . import geometry
-from .origins import TEMPORARY
-from .overlay import Overlay
-from .watched import pixels
+from ...core.pixels.source import sliceable
+from . import geometry, origins
+from .composites import channels_of
+from .originals import Originals
 
 #: How near to the divider, in screen pixels, a drag takes hold of it.
 _GRIP = 12
 
 
 class SplitView:
-    """A layer on top that holds the left part of the source; its frame is the divider.
+    """Layers on top that hold the left part of the sources; their frame is the divider.
 
-    napari's clipping planes would spare that layer, but they do not work in 2-D.
+    napari's clipping planes would spare those layers, but they do not work in 2-D.
     """
 
     moved = Signal(float)
 
-    def __init__(self, viewer: Any, source: Any, result: Any, share: float) -> None:
-        self._viewer, self._source, self.share = viewer, source, share
-        also = "contrast_limits", "gamma"
-        self.overlay = Overlay(viewer, source, self._cropped(), also, name="original")
-        layer = self.overlay.layer
-        TEMPORARY.add(layer)
-        layer.bounding_box.update(
+    def __init__(self, viewer: Viewer, results: Sequence[Image], share: float) -> None:
+        self._viewer, self.share = viewer, share
+        by_source = {origins.ORIGINS[result].source(): result for result in results}
+        self._source = next(iter(by_source))
+        channels = channels_of(viewer, self._source)
+        shown = [one for one in channels if by_source.get(one, one).visible] or channels
+        self.originals = Originals(viewer, shown, self._cropped)
+        for source, result in by_source.items():
+            self.originals.follow(source, result)
+        self.originals.insert(above=origins.with_results(viewer, channels)[-1])
+        first = self.originals.overlays[0]
+        first.layer.bounding_box.update(
             {"visible": True, "points": False, "line_color": "white", "line_thickness": 2}
         )
-        layer.name_overlay.visible = True
-        self.overlay.insert(above=result)
-        self.overlay.links.add(source, ("data",), self._crop)
-        self.overlay.links.add(viewer.dims, ("order",), self._crop)
+        first.links.add(viewer.dims, ("order",), self.originals.refresh)
         viewer.mouse_drag_callbacks.append(self._drag)
 
     def move(self, share: float) -> None:
         """Put the divider at a share of the width."""
         if (share := min(max(share, 0.0), 1.0)) != self.share:
             self.share = share
-            self._crop()
+            self.originals.refresh()
             self.moved.emit(share)
 
     def close(self) -> None:
-        """Take the layer and the divider away."""
+        """Take the layers and the divider away."""
         self._viewer.mouse_drag_callbacks.remove(self._drag)
-        self.overlay.remove()
+        self.originals.remove()
 
     @property
     def _axis(self) -> int:
         return geometry.layout(self._source, self._viewer.dims).order[-1]
 
-    def _crop(self, *_: object) -> None:
-        if self._source.ndim == self.overlay.layer.ndim:
-            self.overlay.show(self._cropped())
-
-    def _cropped(self) -> Any:
-        import dask.array as da
-
-        data, axis = pixels(self._source), self._axis
-        levels = data if isinstance(data, list) else [data]
+    def _cropped(self, levels: list[Any]) -> list[Any]:
         # Cut at a whole pixel of the coarsest level, so that the levels stay aligned.
+        axis = self._axis
         coarsest = levels[-1].shape[axis]
         share = max(round(self.share * coarsest), 1) / coarsest
-        cropped = []
-        for level in levels:
-            if not isinstance(level, np.ndarray | da.Array):  # slicing would load it
-                chunks = getattr(level, "chunks", None) or "auto"
-                level = da.from_array(level, chunks, name=False)
-            left = slice(round(share * level.shape[axis]))
-            cropped.append(level[(slice(None),) * axis + (left,)])
-        return cropped if isinstance(data, list) else cropped[0]
+        before = (slice(None),) * axis
+        return [
+            sliceable(level)[(*before, slice(round(share * level.shape[axis])))]
+            for level in levels
+        ]
 
-    def _drag(self, _: object, event: Any) -> Iterator[None]:
+    def _drag(self, _: object, event: Event) -> Iterator[None]:
         source, axis, camera = self._source, self._axis, geometry.camera(self._viewer)
         width = source.level_shapes[0][axis]
 

@@ -1,26 +1,33 @@
 """A source layer and its mask, as a pyramid that is renewed when their pixels change."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from napari.layers import Shapes
+from napari import Viewer
+from napari.components import Dims
+from napari.layers import Image, Layer, Shapes
+from napari.utils.events import EventEmitter
 
 from ...core.errors import HistEqError
-from ...core.pixels.pyramid import sources
+from ...core.pixels.pyramid import sources, subsampled
 from ...core.running.on_demand import Pyramid
 from ...live.masks import OutlineMask, ellipse
 from . import geometry
+
+#: A larger plane is drawn as a pyramid, of which only what is on screen is worked out.
+_MOST_DRAWN_PIXELS = 1 << 23
 
 
 class Links:
     """Connections to napari's events that are cut together."""
 
     def __init__(self) -> None:
-        self._made: list[tuple[Any, Callable[..., None]]] = []
+        self._made: list[tuple[EventEmitter, Callable[..., None]]] = []
 
     def add(
-        self, owner: Any, names: tuple[str, ...], callback: Callable[..., None]
+        self, owner: Layer | Dims, names: tuple[str, ...], callback: Callable[..., None]
     ) -> None:
         """Connect to those of the named events that `owner` has."""
         for name in names:
@@ -42,7 +49,7 @@ class EditWatch:
     the view explains.
     """
 
-    def __init__(self, viewer: Any, layer: Any, edited: Callable[[], None]) -> None:
+    def __init__(self, viewer: Viewer, layer: Layer, edited: Callable[[], None]) -> None:
         self._dims, self._layer, self._edited = viewer.dims, layer, edited
         self._seen = self._state()
         self.links = Links()
@@ -78,13 +85,15 @@ class EditWatch:
 class Watched:
     """Keeps one pyramid, and with it all statistics, for as long as it holds true."""
 
-    def __init__(self, viewer: Any, changed: Callable[[], None]) -> None:
+    def __init__(self, viewer: Viewer, changed: Callable[[], None]) -> None:
         self._viewer, self._changed = viewer, changed
-        self._inputs: tuple[Any, Any, float | None] = (None, None, None)
+        self._inputs: tuple[Any, Layer | None, float | None] = (None, None, None)
         self._pyramid: Pyramid | None = None
         self._watches: list[EditWatch] = []
 
-    def watch(self, image: Any, mask: Any, background: float | None) -> None:
+    def watch(
+        self, image: Image | None, mask: Layer | None, background: float | None
+    ) -> None:
         """Turn to other layers, or none."""
         if (image, mask, background) == self._inputs:
             return
@@ -92,7 +101,7 @@ class Watched:
         for old in self._watches:
             old.links.cut()
         layers = [layer for layer in (image, mask) if layer is not None]
-        self._watches = [EditWatch(self._viewer, own, self._drop) for own in layers]
+        self._watches = [EditWatch(self._viewer, layer, self._drop) for layer in layers]
         if mask is not None:
             for watch, layer in zip(self._watches, layers, strict=True):
                 watch.links.add(layer, geometry.PLACEMENT, self._drop)
@@ -102,7 +111,12 @@ class Watched:
         if self._pyramid is None:
             image, mask, background = self._inputs
             inside = None if mask is None else _mask(mask, image)
-            self._pyramid = Pyramid(sources(pixels(image), image.rgb, inside, background))
+            levels = drawn_levels(image)
+            data = levels if len(levels) > 1 else levels[0]
+            stored = len(image.level_shapes)
+            self._pyramid = Pyramid(
+                sources(data, image.rgb, inside, background), stored=stored
+            )
         return self._pyramid
 
     def _drop(self, *_: object) -> None:
@@ -110,7 +124,7 @@ class Watched:
         self._changed()
 
 
-def pixels(layer: Any) -> Any:
+def pixels(layer: Layer) -> Any:
     """Return a layer's array, or the list of its levels if it has several."""
     if not layer.multiscale:
         return layer.data
@@ -118,12 +132,24 @@ def pixels(layer: Any) -> Any:
     return levels if len(levels) > 1 else levels[0]
 
 
-def _mask(layer: Any, image: Any) -> Any:
+def drawn_levels(layer: Image) -> list[Any]:
+    """List a layer's levels, with subsampled ones if its plane is too large to redraw."""
+    data = pixels(layer)
+    if isinstance(data, list):
+        return data
+    large = (
+        layer.ndim > 1
+        and math.prod(map(int, layer.level_shapes[0][-2:])) > _MOST_DRAWN_PIXELS
+    )
+    return subsampled(data, layer.rgb) if large else [data]
+
+
+def _mask(layer: Layer, image: Image) -> Any:
     if isinstance(layer, Shapes):
         return _outlines(layer, image)
     shared = np.s_[-min(layer.ndim, image.ndim) - 1 :]
-    own, other = (geometry.to_world(each)[shared, shared] for each in (layer, image))
-    if not np.allclose(own, other, atol=1e-3 * np.abs(image.scale).min()):
+    placed, other = (geometry.to_world(each)[shared, shared] for each in (layer, image))
+    if not np.allclose(placed, other, atol=1e-3 * np.abs(image.scale).min()):
         raise HistEqError(
             f"{layer.name} does not lie pixel for pixel on {image.name}. Give both the "
             "same scale and position, or draw the region in a Shapes layer."
@@ -131,14 +157,14 @@ def _mask(layer: Any, image: Any) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
-def _outlines(layer: Any, image: Any) -> OutlineMask:
+def _outlines(layer: Shapes, image: Image) -> OutlineMask:
     outlines = []
     for corners, kind in zip(layer.data, layer.shape_type, strict=True):
         if kind != "line" and len(corners) > 2:
             world = np.array([layer.data_to_world(corner) for corner in corners])
             world = np.pad(world, ((0, 0), (image.ndim, 0)))[:, -image.ndim :]
-            own = np.array([image.world_to_data(corner) for corner in world])
-            outlines.append(ellipse(own) if kind == "ellipse" else own)
+            vertices = np.array([image.world_to_data(corner) for corner in world])
+            outlines.append(ellipse(vertices) if kind == "ellipse" else vertices)
     spans = np.ptp(outlines[0], axis=0) if outlines else np.arange(image.ndim)
     first, second = sorted(np.argsort(spans, kind="stable")[-2:].tolist())
     return OutlineMask.over(
