@@ -25,6 +25,14 @@ def textured(shape, dtype=np.uint8, top=200, seed=0):
     return (10 + (top - 10) * (smooth - smooth.min()) / np.ptp(smooth)).astype(dtype)
 
 
+def spanning(shape, dtype=np.uint8, top=255):
+    """Return such noise with a black and a white corner, so that all ranges are alike."""
+    image = textured(shape, dtype, 0.8 * top)
+    colour = (slice(None),) * (shape[-1] == 3 and len(shape) == 3)
+    image[..., :2, :2, *colour], image[..., -2:, -2:, *colour] = 0, top
+    return image
+
+
 def by_default(image, method, **options):
     """Enhance as the docks do until a range is chosen: over the whole stack's own range."""
     masked = "mask" in options or "background" in options
@@ -42,6 +50,11 @@ def open_dock(viewer, name, **options):
     if name in he.METHODS:
         name = f"{name}: {he.METHODS[name].about.title}"
     return viewer.window.add_plugin_dock_widget("napari-histeq", name, **options)[1]
+
+
+def choose(widget, text):
+    """Pick an entry of a widget's "Save and load" menu."""
+    menu_entry(widget.recipes.menu(), text).trigger()
 
 
 def menu_entry(menu, *path):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import tifffile
-from driving import open_dock, recipe_of, settle, textured, until, whole
+from driving import choose, open_dock, recipe_of, settle, textured, until, whole
 from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QApplication
 
@@ -13,13 +13,6 @@ from napari_histeq.files.reading import open_image
 from napari_histeq.files.writing import sidecar
 
 STACK = textured((5, 40, 48), np.uint16, 3000)
-
-
-def choose(widget, text):
-    (action,) = (
-        own for own in widget.recipes.menu().actions() if own.text().startswith(text)
-    )
-    action.trigger()
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from driving import (
     recipe_of,
     settle,
     shown,
+    spanning,
     textured,
     until,
     whole,
@@ -83,7 +84,7 @@ def test_replaced_data_is_followed(viewer, tune, new):
 
 
 def test_an_edit_in_place_drops_the_statistics(viewer, tune):
-    stack = textured((4, 40, 48))
+    stack = spanning((4, 40, 48))
     source, widget = tune(stack, "he")
     widget.scope.value = "stack"
     settle(viewer)
@@ -107,7 +108,7 @@ def test_a_deleted_result_stays_gone_until_a_control_changes(viewer, tune):
 
 
 def test_a_deleted_source_leaves_its_result(viewer, tune):
-    stack = textured((4, 40, 48))
+    stack = spanning((4, 40, 48))
     source, widget = tune(stack)
     viewer.layers.remove(source)
     widget.clip_limit.value = 5
@@ -156,7 +157,7 @@ def test_a_hidden_dock_does_no_work_and_catches_up(viewer, tune, gate):
 
 @pytest.mark.parametrize("name", ["Workbench", "Compare", "Histograms", "Metrics", "Batch"])
 def test_a_removed_dock_is_freed_and_its_layer_lives_on(viewer, tune, name):
-    stack = textured((4, 40, 48))
+    stack = spanning((4, 40, 48))
     _, tuner = tune(stack, "clahe")
     layer, widget = viewer.layers[-1], open_dock(viewer, name)
     settle(viewer)

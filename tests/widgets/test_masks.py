@@ -28,7 +28,9 @@ def test_the_result_follows_painting_and_undo(viewer, tune):
     inside = labels.data > 0
     histograms, metrics = (own.panel for own in widget.inspectors)
     assert histograms.histograms.after.counts.sum() == inside.sum()
-    assert metrics.measures[1] == he.measure(layer.data, IMAGE, mask=inside)
+    span = he.fit(IMAGE, "he", value_range="auto", mask=inside).value_range
+    after = he.measure(layer.data, IMAGE.clip(*span), mask=inside, value_range=span)
+    assert metrics.measures[1] == pytest.approx(after, nan_ok=True)
     widget.everywhere.value = True
     settle(viewer)
     assert_array_equal(layer.data, by_default(IMAGE, "clahe", mask=inside, everywhere=True))

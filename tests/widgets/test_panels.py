@@ -2,7 +2,16 @@
 
 import numpy as np
 import pytest
-from driving import drag, open_dock, recipe_of, settle, shown, textured, until, window
+from driving import (
+    drag,
+    open_dock,
+    recipe_of,
+    settle,
+    shown,
+    spanning,
+    until,
+    window,
+)
 from napari.utils.theme import get_theme
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QPoint, QPointF, Qt
@@ -11,8 +20,8 @@ from qtpy.QtWidgets import QScrollArea
 import napari_histeq as he
 from napari_histeq.live import inspection
 
-IMAGE, STACK = textured((64, 80)), textured((4, 64, 80), np.uint16, 3000)
-KINDS = {"gray": IMAGE, "rgb": textured((64, 80, 3)), "stack": STACK}
+IMAGE, STACK = spanning((64, 80)), spanning((4, 64, 80), np.uint16, 3000)
+KINDS = {"gray": IMAGE, "rgb": spanning((64, 80, 3)), "stack": STACK}
 every_kind = pytest.mark.parametrize("image", KINDS.values(), ids=list(KINDS))
 
 
@@ -46,7 +55,8 @@ def test_rgb_has_a_histogram_per_channel_and_the_colour_metrics(viewer, tune):
     assert_array_equal(histograms.histograms.before.counts, expected)
     after = he.measure(viewer.layers[-1].data, image)
     assert metrics.measures[1] == pytest.approx(after, nan_ok=True)
-    assert metrics._cells["cci"][2].isVisible()
+    metrics.every.click()
+    until(metrics._cells["cci"][2].isVisible)
 
 
 def test_both_panels_follow_the_plane_on_view(viewer, tune):

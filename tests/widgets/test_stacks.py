@@ -6,17 +6,18 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from driving import by_default, recipe_of, settle, shown, textured, until, whole
+from driving import by_default, recipe_of, settle, shown, spanning, textured, until, whole
 from napari.settings import get_settings
 from napari.utils import progress
 from numpy.testing import assert_array_equal
 
+import napari_histeq as he
 from napari_histeq.core.fitting import plan
 from napari_histeq.core.pixels import source
 from napari_histeq.widgets.viewer.geometry import camera
 
-STACK = textured((6, 40, 48))
-HYPER = textured((3, 5, 2, 24, 32))
+STACK = spanning((6, 40, 48))
+HYPER = spanning((3, 5, 2, 24, 32))
 
 
 class Stored:
@@ -126,7 +127,7 @@ def test_rolled_thick_and_3d_views(viewer, tune, gate):
     settle(viewer)
     assert threading.main_thread() not in [thread for thread, _ in gate.passed]
     assert_array_equal(
-        shown(layer), by_default(STACK[:, viewer.dims.current_step[1]], "he")
+        shown(layer), he.enhance(STACK[:, viewer.dims.current_step[1]], "he")
     )
 
 
@@ -140,7 +141,7 @@ def test_a_layer_of_fewer_axes_than_the_viewer(viewer, tune):
 
 def test_the_first_preview_of_a_lazy_stack_reads_one_plane(tune):
     stored = Stored(STACK)
-    tune(stored)
+    tune(stored, "he", contrast_limits=(5, 250))
     assert stored.read == [2]
 
 
@@ -169,7 +170,7 @@ def test_gathering_shows_napari_s_progress_bar_and_cancels_there(
 ):
     slow = type(gate)()
     stored = Stored(STACK, lambda planes: planes == [4] and slow.stop_here())
-    _, widget = tune(stored, "he")
+    _, widget = tune(stored, "he", contrast_limits=(5, 250))
     slow.close()
     widget.scope.value = "stack"
     until(lambda: any(bar.n > 50 for bar in progress._all_instances))
@@ -187,20 +188,22 @@ def test_a_read_error_mid_stack_leaves_the_last_good_result(viewer, tune, small_
         if 4 in planes:
             raise OSError(5, "Input/output error")
 
-    _, widget = tune(Stored(STACK, fail), "he")
+    _, widget = tune(Stored(STACK, fail), "he", contrast_limits=(5, 250))
     widget.scope.value = "stack"
     settle(viewer)
     viewer.dims.set_current_step(0, 1)
     settle(viewer)
     assert "Input/output error" in widget.status.sentence
-    assert_array_equal(shown(viewer.layers[-1]), by_default(STACK[1], "he"))
+    assert_array_equal(
+        shown(viewer.layers[-1]), by_default(STACK[1], "he", value_range=(5, 250))
+    )
 
 
 def test_a_spatial_method_refuses_a_huge_scope_at_once(viewer, tune):
     huge = da.random.default_rng(0).integers(
         0, 255, (20000, 64, 64), np.uint8, (100, 64, 64)
     )
-    _, widget = tune(huge, "gle")
+    _, widget = tune(huge, "gle", contrast_limits=(5, 250))
     widget.scope.value = "stack"
     settle(viewer)
     assert "smaller scope" in widget.status.sentence
@@ -212,7 +215,7 @@ def test_a_pyramid_has_one_look_at_every_zoom(
     viewer, tune, gate, monkeypatch, method, leading
 ):
     monkeypatch.setattr(plan, "PYRAMID_FIT_LIMIT", 1024**2)
-    finest = np.tile(textured((*leading, 256, 256)), (8, 8))
+    finest = np.tile(spanning((*leading, 256, 256)), (8, 8))
     levels = [da.from_array(finest[..., ::n, ::n], 256) for n in (1, 2, 4, 8)]
     _, widget = tune(levels, method, multiscale=True)
     layer = widget.preview.layer

@@ -4,7 +4,16 @@ import threading
 
 import numpy as np
 import pytest
-from driving import by_default, open_dock, recipe_of, settle, shown, textured, until, whole
+from driving import (
+    by_default,
+    open_dock,
+    recipe_of,
+    settle,
+    shown,
+    textured,
+    until,
+    whole,
+)
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
 
@@ -79,7 +88,7 @@ def test_typing_resetting_and_refusing(viewer, tune, qtbot):
 
 def test_automatic_k_shows_its_choice_and_gates_rho(viewer, tune):
     _, widget = tune(IMAGE, "mwcvmhe")
-    chosen = he.fit(IMAGE, "mwcvmhe").details["k"]
+    chosen = he.fit(IMAGE, "mwcvmhe", value_range="auto").details["k"]
     assert (widget.k.value, widget.k.text.text()) == (None, str(chosen))
     assert widget.rho.enabled
     widget.k.slider.setValue(widget.k.slider.value() + 1)
@@ -92,7 +101,7 @@ def test_automatic_k_shows_its_choice_and_gates_rho(viewer, tune):
 
 def test_beta_stays_valid_and_exact_reports(viewer, tune):
     _, widget = tune(IMAGE, "exact")
-    iterations = he.fit(IMAGE, "exact").details["iterations"]
+    iterations = he.fit(IMAGE, "exact", value_range="auto").details["iterations"]
     assert (
         widget.found.sentence == f"{iterations} iterations. 0.00 % of the pixels stay tied."
     )
@@ -152,19 +161,6 @@ def test_ranges(viewer, tune, rule):
     assert viewer.layers[-1].contrast_limits == [lo, hi]
     share = float(f"{100 * np.mean((image < lo) | (image > hi)):.2g}")
     assert f"{share:g} % of the pixels saturate" in widget.setting.note.sentence
-
-
-def test_a_hot_pixel_is_fixed_in_one_click(viewer, tune):
-    image = textured((64, 80), np.uint16)
-    image[3, 3] = 60000
-    _, widget = tune(image)
-    assert "Nearly all" in widget.setting.note.sentence
-    widget.setting.note.follow()
-    settle(viewer)
-    assert_array_equal(
-        viewer.layers[-1].data, by_default(image, "clahe", value_range="robust")
-    )
-    assert "Nearly all" not in widget.setting.note.sentence
 
 
 def test_colour_mode_and_output_type(viewer, tune):
@@ -255,6 +251,13 @@ def test_cebr_adds_its_regions_where_they_lie(viewer, tune):
     source, widget = tune(stack, "cebr", scale=(2, 0.5, 0.5), translate=(0, 3, 4))
     widget.found.follow()
     labels = viewer.layers[-1]
-    assert_array_equal(shown(labels), he.fit(stack[1], "cebr").details["regions"])
+    assert_array_equal(
+        shown(labels),
+        he.fit(
+            stack[1],
+            "cebr",
+            value_range=he.fit(stack, "he", value_range="auto").value_range,
+        ).details["regions"],
+    )
     assert labels.data.max() == 2
     assert labels.data_to_world((0, 5, 6)) == source.data_to_world((1, 5, 6))

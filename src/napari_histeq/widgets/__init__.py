@@ -1,7 +1,6 @@
 """The docks that the manifest names. Internal: open them through napari."""
 
 from functools import cache
-from typing import Any
 
 from ..core.methods import METHODS
 from .batch import BatchDock
@@ -13,8 +12,8 @@ __all__ = ["BatchDock", "CompareDock", "HistogramsDock", "MetricsDock", "Workben
 
 
 @cache
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> type[Workbench]:
     """Give each method's own widget, under the method's name."""
     if name not in METHODS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return type(f"{METHODS[name].__name__}Widget", (Workbench,), {"_only": name})
+    return type(f"{METHODS[name].__name__}Widget", (Workbench,), {"only": name})

@@ -1,4 +1,5 @@
 import copy
+import pickle
 
 import dask.array as da
 import imageio.v3 as iio
@@ -135,12 +136,32 @@ def test_functions_and_operators_equal_numpy(pair):
         assert_same(use(lazy), use(expected))
 
 
-def test_it_cannot_be_written_to(pair):
-    lazy, _ = pair
+def test_writing_gives_it_pixels_of_its_own(pair):
+    lazy, expected = pair
+    twin = copy.deepcopy(lazy)
+    twin[0, 0] = 7
+    assert (np.asarray(twin)[0, 0] == 7).all()
+    assert_array_equal(twin[1], expected[1])
+    assert_array_equal(lazy, expected)
     with pytest.raises(TypeError):
-        lazy[0] = 0
-    with pytest.raises(TypeError):
-        lazy += 1
+        np.add(expected, 1, out=lazy)
+
+
+def test_it_can_be_pickled(pair):
+    lazy, expected = pair
+    assert_array_equal(pickle.loads(pickle.dumps(lazy)), expected)
+
+
+def test_dask_and_a_split_into_stacks_read_nothing(dim, counting):
+    store = counting(image := dim(*SHAPE), (1, 1, 9, 7))
+    lazy = ResultArray(
+        Enhancement(Pyramid(pyramid.sources(store, False, None, None)), RECIPE)
+    )
+    wrapped, part = da.from_array(lazy), lazy[:, 2, :, :]
+    assert not store.reads
+    assert_array_equal(part[1], RECIPE.apply(image)[1, 2])
+    assert sum(store.reads) <= 3 * 9 * 7
+    assert_array_equal(wrapped, RECIPE.apply(image))
 
 
 def test_a_copy_of_prepared_pixels_is_the_callers_own(dim):
