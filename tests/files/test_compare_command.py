@@ -86,4 +86,4 @@ def test_text_stays_text_in_a_spreadsheet():
     with Path("t.csv").open(encoding="utf-8-sig") as file:
         head, *rows = csv.reader(file, quoting=csv.QUOTE_NONNUMERIC)
     assert head == ["layer", "'=title"]
-    assert rows == [[own, -1.5] for own in [f"'{name}" for name in names[:5]] + names[5:]]
+    assert rows == [[cell, -1.5] for cell in [f"'{name}" for name in names[:5]] + names[5:]]

@@ -66,10 +66,10 @@ def test_a_recipe_is_followed_to_the_letter_unless_flags_override_it(run, stack)
     recipe = he.Recipe("stretch", gamma=2, value_range=(300, 1500))
     recipe.save("r.json")
     assert_array_equal(enhanced(run, "--recipe r.json"), recipe.apply(stack))
-    own = (stack.min(), stack.max())
+    extremes = (stack.min(), stack.max())
     assert_array_equal(
         enhanced(run, "--recipe r.json -p low=5 --axes YX --value-range file"),
-        he.enhance(stack, "stretch", gamma=2, low=5, axes=(3, 4), value_range=own),
+        he.enhance(stack, "stretch", gamma=2, low=5, axes=(3, 4), value_range=extremes),
     )
 
 
@@ -135,9 +135,9 @@ def test_outputs_keep_their_inputs_names(run, dim):
         *("photo.png", "Ü.PNG", "vol é.ZARR"),
     }
     for output in outputs:
-        own = iio.imread(folder / "photo.JPG") if output.stem == "photo" else image
+        source = iio.imread(folder / "photo.JPG") if output.stem == "photo" else image
         picture = open_image(output)
-        assert_array_equal(picture.levels[0], he.enhance(own, "he"))
+        assert_array_equal(picture.levels[0], he.enhance(source, "he"))
 
 
 @pytest.mark.parametrize("kind", FORMATS)

@@ -48,9 +48,11 @@ def export(image, name, axes="YX", steps=STEPS, recipe=RECIPE):
 
 
 def reopened(name):
-    own = open_image(Path(name))
-    steps = {own.description.axes[at]: step for at, step in own.description.steps.items()}
-    return np.array(own.levels[0][...]), own.description.axes, steps
+    image = open_image(Path(name))
+    steps = {
+        image.description.axes[at]: step for at, step in image.description.steps.items()
+    }
+    return np.array(image.levels[0][...]), image.description.axes, steps
 
 
 @pytest.fixture

@@ -123,7 +123,7 @@ def test_unlike_pages_are_images_of_their_own(dim):
 @pytest.mark.parametrize(
     ("spelling", "unit"),
     [
-        *((own, "micrometer") for own in ("µm", "μm", "um", "Microns", "\\u00B5m")),
+        *((word, "micrometer") for word in ("µm", "μm", "um", "Microns", "\\u00B5m")),
         *(("micrometres", "micrometer"), ("ms", "millisecond"), ("m", "meter")),
         *(("Seconds", "second"), ("pixel", None), (None, None), ("", None)),
     ],
