@@ -60,8 +60,9 @@ class GroupMapping:
         def work(core: Region) -> None:
             self._write(block.strip(core), out[core], dtype)
 
-        looked_up = self.mode == color.GRAY and self.curves
-        spread(work, cut(block.core, block.long_strip if looked_up else STRIP))
+        transfer = self.fits[0].transfer if self.mode in (color.GRAY, color.JOINT) else None
+        direct = transfer and transfer.writes_directly(self.target(dtype))
+        spread(work, cut(block.core, block.long_strip if direct else STRIP))
 
     def _write(self, strip: Block, out: Array, dtype: np.dtype[Any] | None) -> None:
         raw = np.asarray(strip.values)

@@ -44,6 +44,10 @@ class StatisticsPass(Reduction[GroupStatistics]):
     def halo(self) -> int:
         return int(self.statistics[0].halo)
 
+    @property
+    def light(self) -> bool:
+        return bool(self.statistics[0].light)
+
     def initial(self) -> GroupStatistics:
         sizes = (
             statistic.size(self.levels.top, self.shape) for statistic in self.statistics

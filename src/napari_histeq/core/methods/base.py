@@ -53,6 +53,11 @@ class Statistic(ABC):
         """How far it looks at neighbours in the last two axes."""
         return 0
 
+    @property
+    def light(self) -> bool:
+        """Whether counting needs no large temporaries, and so takes long strips."""
+        return not self.halo
+
     @abstractmethod
     def size(self, top: int, shape: Shape) -> Shape:
         """Return the shape of the counts for a group."""
@@ -99,6 +104,10 @@ class Transfer(ABC):
         """Put the block's enhanced values into `out`."""
         output.encode(self(block), top, out)
 
+    def writes_directly(self, output: Levels) -> bool:
+        """Tell whether `write` needs no large temporaries, and so takes long strips."""
+        return False
+
 
 @dataclass(frozen=True, eq=False)
 class Curve(Transfer):
@@ -116,6 +125,9 @@ class Curve(Transfer):
         if output not in self._encoded:
             self._encoded[output] = output.encode(self.table, top)
         look_up(block.values, self._encoded[output], out)
+
+    def writes_directly(self, output: Levels) -> bool:
+        return True
 
 
 @dataclass(frozen=True, eq=False)

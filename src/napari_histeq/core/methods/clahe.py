@@ -8,12 +8,13 @@ import numpy as np
 
 from ..errors import HistEqError
 from ..pixels.block import Block
-from ..pixels.jit import Array, frozen, kernel
-from ..pixels.levels import bin_count
+from ..pixels.jit import Array, frozen, kernel_with
+from ..pixels.levels import Levels, bin_count
 from ..pixels.regions import Shape
+from . import twins
 from .base import About, Fit, FitContext, Method, Statistic, Transfer, method
 from .parameters import Choice, Number
-from .tiles import blend, count_tiles
+from .tiles import blend, blend_into, count_tiles
 
 LEAST_TILE_SIDE = 8
 #: The most histogram bins over all tiles: 128 MB of counts.
@@ -69,6 +70,15 @@ class _TileCurves(Transfer):
         least = np.float32(0.5 ** len(block.shape))
         missing = np.maximum(least - weight, 0)
         return np.asarray((blended + missing * pooled) / (weight + missing))
+
+    def write(self, block: Block, top: int, output: Levels, out: Array) -> None:
+        if self.gaps is None:
+            blend_into(self.curves, block, top, output, out)
+        else:
+            super().write(block, top, output, out)
+
+    def writes_directly(self, output: Levels) -> bool:
+        return self.gaps is None and output.one_per_value
 
 
 @method
@@ -201,7 +211,7 @@ class CLAHE(Method):
         return curves
 
 
-@kernel
+@kernel_with(twins.clip_and_sum)
 def _clip_and_sum(counts: Array, clip_limit: float, curves: Array) -> None:
     bins = counts.shape[1]
     for tile in range(counts.shape[0]):

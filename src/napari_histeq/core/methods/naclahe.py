@@ -10,10 +10,11 @@ import numpy as np
 
 from ..pixels import noise
 from ..pixels.block import Block, planes
-from ..pixels.jit import Array, frozen, helper, kernel
-from ..pixels.levels import Levels
+from ..pixels.jit import Array, frozen, helper, kernel_with
+from ..pixels.levels import Levels, find_bins
 from ..pixels.noise import Noise
 from ..pixels.regions import Shape
+from . import twins
 from .base import About, Fit, FitContext, Statistic, method
 from .clahe import CLAHE, TileHistograms
 from .parameters import Number
@@ -35,6 +36,10 @@ class _NoiseCells(Statistic):
     @property
     def halo(self) -> int:
         return noise.HALO
+
+    @property
+    def light(self) -> bool:
+        return True
 
     def size(self, top: int, shape: Shape) -> Shape:
         return noise.sums_shape(shape, self.cells)
@@ -58,6 +63,10 @@ class _GatedHistograms(Statistic):
     def halo(self) -> int:
         return 2
 
+    @property
+    def light(self) -> bool:
+        return True
+
     def size(self, top: int, shape: Shape) -> Shape:
         *grid, bins = self.histograms.size(top, shape)
         return (*grid, 2 * bins)
@@ -71,7 +80,8 @@ class _GatedHistograms(Statistic):
             frozen(inside, -1, *stack.shape[1:]),
             _thresholds(self.noise, self.gate, top),
             np.float32((_GATE_STEPS - 1) / (81 * top)),
-            bins / (top + 1),
+            bins,
+            top,
             slots,
         )
         gated = block.with_values(slots.reshape(block.values.shape), block.mask)
@@ -146,13 +156,14 @@ def _sum_around(plane: Array, inside: Array, y: int, columns: Array, out: Array)
     out[0], out[-1] = out[1], out[-2]
 
 
-@kernel
+@kernel_with(twins.gate)
 def _gate(
     stack: Array,
     masks: Array,
     thresholds: Array,
     to_step: np.float32,
-    to_bin: float,
+    bins: int,
+    top: int,
     slots: Array,
 ) -> None:
     """Write twice each pixel's bin, plus 1 where the smoothed image varies enough."""
@@ -181,8 +192,7 @@ def _gate(
                 steps[x] = np.int32(step if step > 0 else np.float32(0))  # NaN too
             for x in range(width):
                 limits[x] = thresholds[steps[x]]
-            levels, out = plane[y], slots[z, y]
+            out = slots[z, y]
+            find_bins(plane[y], bins, top, out)
             for x in range(width):
-                out[x] = 2 * np.int32(levels[x] * to_bin + 1e-7) + (
-                    variances[x] > limits[x]
-                )
+                out[x] = 2 * out[x] + (variances[x] > limits[x])

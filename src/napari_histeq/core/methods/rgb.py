@@ -11,9 +11,9 @@ import numpy as np
 
 from ..pixels.block import Block
 from ..pixels.color import JOINT
-from ..pixels.counting import count_slots
+from ..pixels.counting import count_slots, look_up
 from ..pixels.jit import Array, frozen, helper, kernel
-from ..pixels.levels import bin_count, to_bins
+from ..pixels.levels import Levels, bin_count, to_bins
 from ..pixels.regions import Shape
 from .base import About, CurveMethod, Fit, FitContext, Method, Statistic, Transfer, method
 from .classes import equalize
@@ -44,7 +44,10 @@ class _JointHistograms(Statistic):
     def add(self, counts: Array, block: Block, top: int) -> None:
         side = counts.shape[1]
         bins = frozen(to_bins(block.pixels(), top, side))
-        _count_joint(bins, _strides(self.order, side), counts.reshape(len(counts), -1))
+        if self.order == 1 and bins.itemsize == 1:
+            _count_channels(bins, counts)
+        else:
+            _count_joint(bins, _strides(self.order, side), counts.reshape(len(counts), -1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,21 @@ class _CubeTransfer(Transfer):
         else:
             _step_in_turn(rgb, volumes, self.top, out.ravel())
         return out
+
+    def write(self, block: Block, top: int, output: Levels, out: Array) -> None:
+        if not self.writes_directly(output) or block.values.itemsize > 1:
+            super().write(block, top, output, out)
+            return
+        strides = _strides(self.tables.ndim - 1, top + 1)
+        same = out.dtype == np.uint8 and (output.lo, output.hi) == (0, top)
+        levels = out if same else np.empty(out.shape, np.uint8)
+        tables, limit = self.tables.reshape(3, -1), self.gamut == "limit"
+        _shift_bytes(frozen(block.values), strides, tables, top, limit, levels.ravel())
+        if not same:
+            look_up(levels, output.encode(np.arange(top + 1, dtype=np.float32), top), out)
+
+    def writes_directly(self, output: Levels) -> bool:
+        return self.gamut is not None and self.top < 256 and output.dtype.itemsize == 1
 
 
 class _CubeMethod(Method):
@@ -181,6 +199,21 @@ def _count_joint(rgb: Array, strides: Array, counts: Array) -> None:
 
 
 @kernel
+def _count_channels(rgb: Array, counts: Array) -> None:
+    """Count bytes four pixels at a time, each of the twelve in a table of its own."""
+    totals = np.zeros((12, 256 + 16), np.uint32)  # padded, or they share cache sets
+    whole = rgb.size // 12 * 12
+    for i in range(whole // 12):
+        for turn in range(12):
+            totals[turn, rgb[12 * i + turn]] += 1
+    for turn in range(rgb.size - whole):
+        totals[turn, rgb[whole + turn]] += 1
+    for turn in range(12):
+        for level in range(counts.shape[1]):
+            counts[turn % 3, level] += totals[turn, level]
+
+
+@kernel
 def _accumulate(counts: Array, shares: Array) -> None:
     """Sum each 3-D table along all its axes, and divide by its total."""
     for table in range(counts.shape[0]):
@@ -263,6 +296,59 @@ def _shift(rgb: Array, volumes: Array, top: int, limit: bool, out: Array) -> Non
                 darkest = min(max(darkest, 0.0), top - high[i])
             k = darkest - min(r, g, b)
             result[3 * i], result[3 * i + 1], result[3 * i + 2] = r + k, g + k, b + k
+
+
+@helper
+def _fits(found: int, middle: int, high: int, volume: int) -> bool:
+    """Test a candidate of `_shift` with every side doubled, which makes all whole."""
+    x = np.int32(2 * found - 1)
+    return bool(np.int32(np.int32(x * np.int32(x + middle)) * np.int32(x + high)) <= volume)
+
+
+@kernel
+def _shift_bytes(
+    rgb: Array, strides: Array, tables: Array, top: int, limit: bool, out: Array
+) -> None:
+    """Do the work of `_multiply_shares` and `_shift` in 32-bit integers, batch by batch."""
+    slots, state = np.empty((3, _BATCH), np.uint32), np.empty((4, _BATCH), np.int32)
+    middle, high, volumes, found = state[0], state[1], state[2], state[3]
+    ranked = np.empty((3, _BATCH), np.uint8)
+    first, second, third = tables[0], tables[1], tables[2]
+    cube, most = 8 * float(top + 1) ** 3, np.int32(top)
+    for start in range(0, rgb.size, 3 * _BATCH):
+        batch, result = rgb[start:], out[start:]
+        size = min(batch.size // 3, _BATCH)
+        if tables.shape[1] == top + 1:  # a table for each channel
+            for i in range(size):
+                r, g, b = batch[3 * i], batch[3 * i + 1], batch[3 * i + 2]
+                volumes[i] = np.int32(cube * first[r] * second[g] * third[b])
+        else:
+            for table in range(3):
+                _find_slots(batch, strides[table], slots[table])
+            for i in range(size):
+                r, g, b = slots[0, i], slots[1, i], slots[2, i]
+                volumes[i] = np.int32(cube * first[r] * second[g] * third[b])
+        for i in range(size):
+            red, green, blue = batch[3 * i], batch[3 * i + 1], batch[3 * i + 2]
+            low, peak = min(red, green), max(red, green)
+            ranked[0, i], ranked[2, i] = min(low, blue), max(peak, blue)
+            ranked[1, i] = max(low, min(peak, blue))
+        for i in range(size):
+            middle[i] = 2 * (np.int32(ranked[1, i]) - np.int32(ranked[0, i]))
+            high[i], found[i] = 2 * (np.int32(ranked[2, i]) - np.int32(ranked[0, i])), 0
+        for bit in (128, 64, 32, 16, 8, 4, 2, 1, 1):  # the root may be 256
+            for i in range(size):
+                fits = _fits(found[i] + bit, middle[i], high[i], volumes[i])
+                found[i] += bit if fits else 0
+        for i in range(size):
+            darkest = np.int32(found[i] - 1)
+            if limit:
+                darkest = min(max(darkest, np.int32(0)), np.int32(most - (high[i] >> 1)))
+            found[i] = darkest - np.int32(ranked[0, i])
+        for i in range(size):
+            for c in range(3):
+                level = np.int32(batch[3 * i + c] + found[i])
+                result[3 * i + c] = min(max(level, np.int32(0)), most)
 
 
 @helper

@@ -4,15 +4,22 @@ Both take a block as rows of pixels and the grid as rows of tiles, whatever the 
 of axes. Look-ups do not vectorise, so the arithmetic before them has its own loop.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..pixels.block import Block
 from ..pixels.counting import count_slots
-from ..pixels.jit import Array, frozen, helper, kernel
+from ..pixels.jit import Array, frozen, helper, kernel_with
+from ..pixels.levels import Levels, find_bins, round_levels
 from ..pixels.regions import Shape
+from ..pixels.simd import LANES, interpolate
+from . import twins
 
 #: A row of pixels lies between two rows of tiles along each of at most 4 axes.
 _MOST_CORNERS = 16
+#: A row is blended in pieces of this many pixels, whose buffers stay in the L1 cache.
+_PIECE = 1024
 
 
 def count_tiles(counts: Array, block: Block, top: int) -> None:
@@ -24,25 +31,39 @@ def count_tiles(counts: Array, block: Block, top: int) -> None:
         frozen(np.ones(0, bool) if block.mask is None else block.mask, -1, width),
         _axes(block, tuple(grid)),
         bins,
-        bins / (top + 1),
+        top,
         counts.reshape(-1, grid[-1] * bins),
     )
 
 
 def blend(curves: Array, block: Block, top: int) -> Array:
     """Interpolate `curves`, given per tile at the edges of its bins, at each pixel."""
+    out = np.empty(block.values.shape, np.float32)
+    _blend(curves, block, top, (0.0, 0.0, np.float32(0)), out)
+    return out
+
+
+def blend_into(curves: Array, block: Block, top: int, output: Levels, out: Array) -> None:
+    """Blend, and encode the result. Integers are rounded row by row, on the way."""
+    if output.one_per_value:
+        _blend(curves, block, top, output.rounding(top), out)
+    else:
+        output.encode(blend(curves, block, top), top, out)
+
+
+def _blend(
+    curves: Array, block: Block, top: int, rounding: tuple[float, float, Any], out: Array
+) -> None:
     *grid, edges = curves.shape
     width = block.values.shape[-1]
-    out = np.empty(block.values.shape, np.float32)
     _blend_rows(
         frozen(block.values, -1, width),
         frozen(curves, -1, grid[-1] * edges),
         _axes(block, tuple(grid)),
-        edges,
         np.float32((edges - 1) / (top + 1)),
+        rounding,
         out.reshape(-1, width),
     )
-    return out
 
 
 def _axes(block: Block, grid: Shape) -> Array:
@@ -65,9 +86,9 @@ def _between(axis: Array, pixel: int) -> tuple[int, np.float32]:
     return int(place), np.float32(place - int(place))
 
 
-@kernel
+@kernel_with(twins.count_rows)
 def _count_rows(
-    levels: Array, inside: Array, axes: Array, bins: int, scale: float, counts: Array
+    levels: Array, inside: Array, axes: Array, bins: int, top: int, counts: Array
 ) -> None:
     height, width = levels.shape
     starts, slots = np.empty(width, np.uint32), np.empty(width, np.uint32)
@@ -78,9 +99,9 @@ def _count_rows(
         for axis in range(len(axes) - 1):
             pitch //= axes[axis, 1]
             row = row * axes[axis, 3] + _tile(axes[axis], y // pitch % axes[axis, 1])
+        find_bins(levels[y], bins, top, slots)
         for x in range(width):
-            # The nudge is below any true fraction, and above the product's rounding.
-            slots[x] = starts[x] + np.int32(levels[y, x] * scale + 1e-7)
+            slots[x] += starts[x]
         kept = width
         if len(inside):
             kept = 0
@@ -106,15 +127,34 @@ def _surround(axes: Array, y: int, height: int, rows: Array, weights: Array) -> 
     return found
 
 
-@kernel
+@helper
+def _mix(curves: Array, first: int, rows: Array, weights: Array, mixed: Array) -> None:
+    """Add up weighted rows of tiles, from the entry `first` on."""
+    upper, lower = curves[rows[0], first:], curves[rows[min(1, rows.size - 1)], first:]
+    above, below = weights[0], weights[1] if rows.size > 1 else np.float32(0)
+    for i in range(mixed.size):
+        mixed[i] = above * upper[i] + below * lower[i]
+    for k in range(2, rows.size):
+        curve, weight = curves[rows[k], first:], weights[k]
+        for i in range(mixed.size):
+            mixed[i] += weight * curve[i]
+
+
+@kernel_with(twins.blend_rows)
 def _blend_rows(
-    levels: Array, curves: Array, axes: Array, edges: int, scale: np.float32, out: Array
+    levels: Array,
+    curves: Array,
+    axes: Array,
+    scale: np.float32,
+    rounding: tuple[float, float, Any],
+    out: Array,
 ) -> None:
+    """Blend into `out`: through `round_levels`, unless the scale of `rounding` is 0."""
     # The rows of tiles around a row of pixels are blended once, into `left`. That
     # leaves each pixel two curves: those of the tiles to its left and right.
     height, width = levels.shape
-    starts, slots = np.empty(width, np.uint32), np.empty(width, np.uint32)
-    across, within = np.empty(width, np.float32), np.empty(width, np.float32)
+    edges = curves.shape[1] // axes[-1, 3]
+    starts, across = np.empty(width, np.uint32), np.zeros(width + LANES, np.float32)
     for x in range(width):
         tile, across[x] = _between(axes[-1], x)
         starts[x] = tile * edges
@@ -122,26 +162,29 @@ def _blend_rows(
     rows, weights = np.empty(_MOST_CORNERS, np.uint32), np.empty(_MOST_CORNERS, np.float32)
     left = np.zeros(curves.shape[1] + edges + 1, np.float32)
     mixed, right = left[first:stop], left[edges:]
-    left_end, right_end = left[1:], right[1:]
+    slots, within = np.zeros(_PIECE, np.uint32), np.zeros(_PIECE, np.float32)
+    blended, last = np.empty(_PIECE, np.float32), np.float32(edges - 1)
 
     for y in range(height):
-        for k in range(_surround(axes, y, height, rows, weights)):
-            curve, weight = curves[rows[k], first:], weights[k]
-            for i in range(mixed.size):
-                mixed[i] = mixed[i] + weight * curve[i] if k else weight * curve[i]
-        if scale == 1:  # each level has a bin of its own
-            for x in range(width):
-                at = starts[x] + levels[y, x]
-                out[y, x] = left_end[at] + across[x] * (right_end[at] - left_end[at])
-            continue
-        for x in range(width):
-            place = min(
-                np.float32(np.int32(levels[y, x] + 1)) * scale, np.float32(edges - 1)
-            )
-            slots[x] = starts[x] + np.int32(place)
-            within[x] = place - np.float32(np.int32(place))
-        for x in range(width):
-            at = slots[x]
-            a = left[at] + within[x] * (left_end[at] - left[at])
-            b = right[at] + within[x] * (right_end[at] - right[at])
-            out[y, x] = a + across[x] * (b - a)
+        found = _surround(axes, y, height, rows, weights)
+        _mix(curves, first, rows[:found], weights, mixed)
+        for start in range(0, width, _PIECE):
+            piece, tiles = levels[y, start : start + _PIECE], starts[start:]
+            shares, result = across[start:], out[y, start:]
+            if scale == 1:  # each level has a bin of its own
+                for x in range(piece.size):
+                    slots[x] = tiles[x] + piece[x]
+                for x in range(0, piece.size, LANES):
+                    interpolate(left, right, slots, None, shares, x, blended)
+            else:
+                for x in range(piece.size):
+                    place = min(np.float32(np.int32(piece[x] + 1)) * scale, last)
+                    slots[x] = tiles[x] + np.int32(place)
+                    within[x] = place - np.float32(np.int32(place))
+                for x in range(0, piece.size, LANES):
+                    interpolate(left, right, slots, within, shares, x, blended)
+            if rounding[0]:
+                round_levels(blended[: piece.size], *rounding, result)
+            else:
+                for x in range(piece.size):
+                    result[x] = blended[x]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import Array, frozen, kernel
+from .jit import Array, frozen, kernel, kernel_with
 
 #: The `color` option: each mode with what it does, in a line.
 MODES = {
@@ -60,7 +60,12 @@ def recolor(levels: Array, enhanced: Array, top: int, mode: str) -> Array:
     return out
 
 
-@kernel
+def _to_gray_twin(rgb: Array, by_value: bool, gray: Array) -> None:
+    r, g, b = (rgb[channel::3].astype(np.uint32) for channel in range(3))
+    gray[...] = np.maximum(np.maximum(r, g), b) if by_value else (r + g + b + 1) // 3
+
+
+@kernel_with(_to_gray_twin)
 def _to_gray(rgb: Array, by_value: bool, gray: Array) -> None:
     for i in range(gray.size):
         r, g, b = rgb[3 * i], rgb[3 * i + 1], rgb[3 * i + 2]
@@ -73,7 +78,18 @@ def _mean_of_three(rgb: Array, out: Array) -> None:
         out[i] = (np.float64(rgb[3 * i]) + rgb[3 * i + 1] + rgb[3 * i + 2]) / 3
 
 
-@kernel
+def _recolor_affine_twin(rgb: Array, enhanced: Array, top: float, out: Array) -> None:
+    r, g, b = (rgb[channel::3].astype(np.float64) for channel in range(3))
+    most, old = np.maximum(np.maximum(r, g), b), (r + g + b) / 3
+    new = enhanced.astype(np.float64).clip(0, top)
+    beyond = most * new > top * old
+    gain = np.where(beyond, top - new, new)
+    gain /= np.maximum(np.where(beyond, most - old, old), 1e-9)
+    for channel, values in enumerate((r, g, b)):
+        out[channel::3] = new + (values - old) * gain
+
+
+@kernel_with(_recolor_affine_twin)
 def _recolor_affine(rgb: Array, enhanced: Array, top: float, out: Array) -> None:
     """Scale about the mean, no further than the gamut allows (Nikolova and Steidl 2014)."""
     for i in range(enhanced.size):

@@ -1,23 +1,27 @@
 """The two loops that most methods come down to: count levels, and look them up.
 
 Both cost the same per item whatever its size, so a long run of bytes is taken two at
-a time, through a table with an entry for every pair.
+a time, through a table with an entry for every pair. Where the processor can shuffle
+bytes, it looks them up 32 at a time instead.
 """
 
 import numpy as np
 
-from .jit import Array, frozen, helper, kernel
+from .jit import Array, frozen, helper, kernel_with
+from .simd import shuffle_bytes
 
 _PAIRS = 1 << 16
+#: Fewer bytes than this do not pay for a table of pairs.
+_LEAST_PAIRED = 2 * _PAIRS
 
 
 def count(levels: Array, counts: Array) -> Array:
     """Add the histogram of under 2³² unsigned `levels` to `counts`, and return that."""
     levels = frozen(levels)
-    if paired := _paired(levels):
-        _count_pairs(levels[:paired].view(np.uint16), counts)
-    if paired < levels.size:
-        _count(levels[paired:], counts)
+    if levels.itemsize == 1 and levels.size > _LEAST_PAIRED:
+        _count_bytes(levels, counts)
+    else:
+        _count(levels, counts)
     return counts
 
 
@@ -32,38 +36,39 @@ def look_up(levels: Array, table: Array, out: Array | None = None) -> Array:
         out = np.empty(levels.shape, table.dtype)
     bits = f"u{table.itemsize}"  # one kernel serves all types of a size
     levels, table, flat = frozen(levels), frozen(table).view(bits), out.ravel().view(bits)
-    if paired := _paired(levels) if table.itemsize == 1 else 0:
-        _look_up_pairs(
-            levels[:paired].view(np.uint16), table, flat[:paired].view(np.uint16)
-        )
-    if paired < levels.size:
-        _look_up(levels[paired:], table, flat[paired:])
+    if levels.itemsize == table.itemsize == 1:
+        _look_up_bytes(levels, table, flat, True)
+    else:
+        _look_up(levels, table, flat)
     return out
-
-
-def _paired(levels: Array) -> int:
-    """Return how many of the levels to take in pairs: none, unless the table pays."""
-    return levels.size // 2 * 2 if levels.itemsize == 1 and levels.size > 2 * _PAIRS else 0
 
 
 @helper
 def count_slots(slots: Array, counts: Array) -> None:
     """Add 1 to `counts` at each slot, from inside a kernel.
 
-    The halves of `slots` take turns, so that equal neighbours do not wait in line.
+    The quarters of `slots` take turns, so that equal neighbours do not wait in line.
     """
-    later = slots[slots.size // 2 :]
-    for i in range(slots.size // 2):
-        counts[slots[i]] += 1
-        counts[later[i]] += 1
-    if slots.size % 2:
-        counts[slots[-1]] += 1
+    run = slots.size // 4
+    second, third, fourth = slots[run:], slots[2 * run :], slots[3 * run :]
+    for i in range(run):
+        a, b, c, d = slots[i], second[i], third[i], fourth[i]
+        counts[a] += 1
+        counts[b] += 1
+        counts[c] += 1
+        counts[d] += 1
+    for slot in fourth[run:]:
+        counts[slot] += 1
 
 
-@helper
-def _bincount(levels: Array, bins: int) -> Array:
+def _count_twin(levels: Array, counts: Array) -> None:
+    counts += np.bincount(levels, minlength=counts.size)
+
+
+@kernel_with(_count_twin)
+def _count(levels: Array, counts: Array) -> None:
     """Count four distant runs in turn, as equal neighbours would wait for each other."""
-    totals, run = np.zeros(bins, np.uint32), levels.size // 4
+    totals, run = np.zeros(counts.size, np.uint32), levels.size // 4
     second, third, fourth = levels[run:], levels[2 * run :], levels[3 * run :]
     for i in range(run):
         a, b, c, d = levels[i], second[i], third[i], fourth[i]
@@ -76,19 +81,32 @@ def _bincount(levels: Array, bins: int) -> Array:
             totals[a] += 4
     for level in fourth[run:]:
         totals[level] += 1
-    return totals
-
-
-@kernel
-def _count(levels: Array, counts: Array) -> None:
-    totals = _bincount(levels, counts.size)
     for level in range(counts.size):
         counts[level] += totals[level]
 
 
-@kernel
-def _count_pairs(pairs: Array, counts: Array) -> None:
-    totals = _bincount(pairs, _PAIRS)
+@kernel_with(_count_twin)
+def _count_bytes(levels: Array, counts: Array) -> None:
+    """Count as `_count` does, loading two pairs at a time."""
+    totals, run = np.zeros(_PAIRS, np.uint32), levels.size // 16
+    first = levels[: 16 * run].view(np.uint32)
+    second, third, fourth = first[run:], first[2 * run :], first[3 * run :]
+    for i in range(run):
+        a, b, c, d = first[i], second[i], third[i], fourth[i]
+        if (a ^ b) | (c ^ d) | (a ^ c):
+            totals[a & 0xFFFF] += 1
+            totals[b & 0xFFFF] += 1
+            totals[c & 0xFFFF] += 1
+            totals[d & 0xFFFF] += 1
+            totals[a >> 16] += 1
+            totals[b >> 16] += 1
+            totals[c >> 16] += 1
+            totals[d >> 16] += 1
+        else:
+            totals[a & 0xFFFF] += 4
+            totals[a >> 16] += 4
+    for level in levels[16 * run :]:
+        counts[level] += 1
     for high in range(min(counts.size, 256)):
         total = 0
         for low in range(min(counts.size, 256)):
@@ -97,17 +115,33 @@ def _count_pairs(pairs: Array, counts: Array) -> None:
         counts[high] += total
 
 
-@kernel
+def _look_up_twin(levels: Array, table: Array, out: Array, shuffle: bool = False) -> None:
+    table.take(levels, out=out, mode="clip")
+
+
+@kernel_with(_look_up_twin)
 def _look_up(levels: Array, table: Array, out: Array) -> None:
     for i in range(levels.size):
         out[i] = table[levels[i]]
 
 
-@kernel
-def _look_up_pairs(pairs: Array, table: Array, out: Array) -> None:
-    both = np.empty(_PAIRS, np.uint16)
-    for high in range(min(table.size, 256)):
-        for low in range(min(table.size, 256)):
-            both[256 * high + low] = table[high] << 8 | table[low]
-    for i in range(pairs.size):
-        out[i] = both[pairs[i]]
+@kernel_with(_look_up_twin)
+def _look_up_bytes(levels: Array, table: Array, out: Array, shuffle: bool) -> None:
+    """Look up by shuffles, if allowed and the processor can; else by pairs, or singly."""
+    steps, last = np.empty((16, 32), np.uint8), table.size - 1
+    for level in range(256):
+        row, column = level // 16, level % 16
+        before = table[min(level - 16, last)] if row % 8 else 0
+        steps[row, column] = steps[row, column + 16] = table[min(level, last)] ^ before
+    done = shuffle_bytes(steps, levels, 0, levels.size, out) if shuffle else 0
+    if not done and levels.size > _LEAST_PAIRED:
+        done = levels.size // 2 * 2
+        both = np.empty(_PAIRS, np.uint16)
+        for high in range(min(table.size, 256)):
+            for low in range(min(table.size, 256)):
+                both[256 * high + low] = table[high] << 8 | table[low]
+        pairs, found = levels[:done].view(np.uint16), out[:done].view(np.uint16)
+        for i in range(pairs.size):
+            found[i] = both[pairs[i]]
+    for i in range(done, levels.size):
+        out[i] = table[levels[i]]

@@ -29,6 +29,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _QUIET_SECONDS = 0.5
 #: ...or, under a slider that never rests, for this long at most.
 _LONGEST_WAIT_SECONDS = 3.0
+_SWITCH_SECONDS = 0.0005
 
 _lock = threading.RLock()
 _unregistered: list[Callable[[], object]] = []
@@ -100,6 +101,9 @@ class Kernel:
                 _background.request(self, kind, args)
         return (self._compiled or self._load())(*args)
 
+    def __reduce__(self) -> str:
+        return self.function.__qualname__
+
     def prepare(self, kind: Hashable, args: tuple[Any, ...]) -> None:
         """Compile for arguments like these, without running."""
         try:
@@ -143,6 +147,17 @@ def _specimen(value: Any) -> Any:
     return small
 
 
+@contextmanager
+def _yielding() -> Iterator[None]:
+    """Hand the GIL back sooner. The GUI thread asks for it at every call out of Qt."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(min(usual, _SWITCH_SECONDS))
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
+
+
 class _Background:
     """Compiles kernels on a thread that ends with the work."""
 
@@ -173,7 +188,7 @@ class _Background:
             if time.monotonic() < min(self._last_request + _QUIET_SECONDS, latest):
                 time.sleep(0.05)
                 continue
-            with suppress(Exception):
+            with suppress(Exception), _yielding():
                 wanted.prepare(kind, args)
             with self._guard:
                 del self._wanted[wanted, kind]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import HistEqError
-from .jit import Array, frozen, kernel
+from .jit import Array, frozen, helper, kernel_with
 
 MAX_TOP = 65535
 #: Statistics whose cost grows faster than the number of levels use this many bins.
@@ -100,8 +100,7 @@ class Levels:
         if self.dtype.kind == "f":
             _scale_up(frozen(levels), float(top), *self._line, out.ravel())
         elif self.one_per_value:
-            lo = self.working.type(self.lo)
-            _round(frozen(levels), self.top / top, float(self.top), lo, out.ravel())
+            _round(frozen(levels), *self.rounding(top), out.ravel())
         else:  # in unsigned arithmetic, where the widest span fits and wraps back
             span = int(self.hi - self.lo)
             share = np.clip(levels.astype(np.float64) / top, 0, 1)
@@ -109,6 +108,10 @@ class Levels:
             offsets = np.where(share < 1, steps.astype(np.uint64), np.uint64(span))
             out[...] = (offsets + np.uint64(int(self.lo) % 2**64)).astype(out.dtype)
         return out
+
+    def rounding(self, top: float) -> tuple[float, float, Any]:
+        """Return how `round_levels` encodes 0..`top`, if there is `one_per_value`."""
+        return self.top / top, float(self.top), self.working.type(self.lo)
 
     def decode(self, levels: Any) -> Array:
         """Return the values at `levels`, in the image's own type."""
@@ -137,7 +140,7 @@ def to_bins(levels: Array, top: int, bins: int = COARSE_BINS) -> Array:
     if top < bins:
         return levels
     out = np.empty(levels.shape, levels.dtype)
-    _bin(frozen(levels), bins / (top + 1), out.ravel())
+    _bin(frozen(levels), bins, top, out.ravel())
     return out
 
 
@@ -152,13 +155,25 @@ def refine(table: Array, top: int) -> Array:
     return np.asarray(np.interp(position, np.arange(len(table)), table))
 
 
-@kernel
+def _shift_twin(values: Array, lo: Any, hi: Any, levels: Array) -> None:
+    levels[...] = values.clip(lo, hi) - lo  # a difference that wraps round wraps back
+
+
+@kernel_with(_shift_twin)
 def _shift(values: Array, lo: Any, hi: Any, levels: Array) -> None:
     for i in range(values.size):
         levels[i] = min(max(values[i], lo), hi) - lo
 
 
-@kernel
+def _scale_down_twin(
+    values: Array, factor: float, lo: float, width: float, levels: Array
+) -> None:
+    with np.errstate(all="ignore"):
+        share = (values.astype(np.float64) * factor - lo) / width
+        levels[...] = np.where(share > 0, np.minimum(share, 1), 0) * MAX_TOP + 0.5
+
+
+@kernel_with(_scale_down_twin)
 def _scale_down(
     values: Array, factor: float, lo: float, width: float, levels: Array
 ) -> None:
@@ -169,7 +184,15 @@ def _scale_down(
         levels[i] = np.int32(share * MAX_TOP + 0.5)
 
 
-@kernel
+def _scale_up_twin(
+    levels: Array, top: float, factor: float, lo: float, width: float, out: Array
+) -> None:
+    with np.errstate(all="ignore"):
+        share = (levels.astype(np.float64) / top).clip(0, 1)
+        out[...] = (lo + share * width) * (1 / factor)
+
+
+@kernel_with(_scale_up_twin)
 def _scale_up(
     levels: Array, top: float, factor: float, lo: float, width: float, out: Array
 ) -> None:
@@ -177,8 +200,17 @@ def _scale_up(
         out[i] = (lo + min(max(levels[i] / top, 0.0), 1.0) * width) * (1 / factor)
 
 
-@kernel
-def _round(levels: Array, scale: float, top: float, lo: Any, out: Array) -> None:
+@helper
+def round_levels(levels: Array, scale: float, top: float, lo: Any, out: Array) -> None:
+    """Scale real-valued levels, round them within 0..`top` and add `lo`, in a kernel."""
+    if scale == 1 and levels.itemsize == 4:  # float32 will do, twice as many at a time
+        zero, most = np.float32(0), np.float32(top)
+        for i in range(levels.size):
+            short = np.float32(levels[i])
+            short = short if short > zero else zero
+            short = short if short < most else most
+            out[i] = lo + np.uint16((np.int32(short + short) + 1) >> 1)
+        return
     for i in range(levels.size):
         level = levels[i] * scale
         level = level if level > 0 else 0.0
@@ -186,8 +218,42 @@ def _round(levels: Array, scale: float, top: float, lo: Any, out: Array) -> None
         out[i] = lo + np.uint16(np.int32(level + 0.5))
 
 
-@kernel
-def _bin(levels: Array, scale: float, bins: Array) -> None:
-    for i in range(levels.size):
-        # The nudge is below any true fraction, and above the product's rounding.
-        bins[i] = np.int32(levels[i] * scale + 1e-7)
+def round_twin(levels: Array, scale: float, top: float, lo: Any, out: Array) -> None:
+    """Do in NumPy what `round_levels` does."""
+    scaled = levels.astype(np.float64) * scale
+    rounded = (np.where(scaled > 0, np.minimum(scaled, top), 0) + 0.5).astype(np.uint16)
+    out[...] = rounded.astype(out.dtype) + lo
+
+
+@kernel_with(round_twin)
+def _round(levels: Array, scale: float, top: float, lo: Any, out: Array) -> None:
+    round_levels(levels, scale, top, lo, out)
+
+
+@helper
+def find_bins(levels: Array, bins: int, top: int, out: Array) -> None:
+    """Find the equal bin of each of the levels 0..`top`, in a kernel."""
+    size = top + 1
+    if size == bins:
+        for i in range(levels.size):
+            out[i] = levels[i]
+    elif size * bins <= 1 << 21 or (size * bins <= 1 << 24 and not size & top):
+        # Both nudges are below any true fraction, and above the product's rounding.
+        # With a power of two for a size, there is no rounding.
+        short = np.float32(bins / size)
+        nudge = np.float32(0.5 / size if size & top else 0)
+        for i in range(levels.size):
+            out[i] = np.int32(np.float32(np.int32(levels[i])) * short + nudge)
+    else:
+        for i in range(levels.size):
+            out[i] = np.int32(levels[i] * (bins / size) + 1e-7)
+
+
+def bins_twin(levels: Array, bins: int, top: int, out: Array) -> None:
+    """Do in NumPy what `find_bins` does."""
+    out[...] = levels.astype(np.uint32) * np.uint32(bins) // np.uint32(top + 1)
+
+
+@kernel_with(bins_twin)
+def _bin(levels: Array, bins: int, top: int, out: Array) -> None:
+    find_bins(levels, bins, top, out)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .block import Block, planes
-from .jit import Array, frozen, helper, kernel
+from .jit import Array, frozen, helper, kernel_with
 from .levels import Span, type_span, working_type
 
 
@@ -44,7 +44,23 @@ def _median(a: Any, b: Any, c: Any) -> Any:
     return max(min(a, b), min(max(a, b), c))
 
 
-@kernel
+def _median_extremes_twin(
+    stack: Array, core: tuple[int, int, int, int], found: Array
+) -> None:
+    def ranked(a: Array, b: Array, c: Array) -> tuple[Array, Array, Array]:
+        low, high = np.minimum(a, b), np.maximum(a, b)
+        return np.minimum(low, c), np.maximum(low, np.minimum(high, c)), np.maximum(high, c)
+
+    top, bottom, left, right = core
+    padded = np.pad(stack, ((0, 0), (1, 1), (1, 1)), "edge")[..., left : right + 2]
+    columns = ranked(*(padded[:, top + y : bottom + y] for y in range(3)))
+    lows, middles, highs = (ranked(c[..., :-2], c[..., 1:-1], c[..., 2:]) for c in columns)
+    medians = ranked(lows[2], middles[1], highs[0])[1]
+    np.minimum(found[0], medians.min((0, 1)), out=found[0])
+    np.maximum(found[1], medians.max((0, 1)), out=found[1])
+
+
+@kernel_with(_median_extremes_twin)
 def _median_extremes(stack: Array, core: tuple[int, int, int, int], found: Array) -> None:
     """Sort each column of three once; the median of nine follows from three columns."""
     top, bottom, left, right = core
@@ -53,7 +69,8 @@ def _median_extremes(stack: Array, core: tuple[int, int, int, int], found: Array
     low, middle, high = columns[0, 1:], columns[1, 1:], columns[2, 1:]
     lows, middles, highs = columns[0, left:], columns[1, left:], columns[2, left:]
     least, greatest, medians = found[0], found[1], np.empty(right - left, stack.dtype)
-    for plane in stack:
+    for z in range(len(stack)):
+        plane = stack[z]  # iterating would hide from numba that it is contiguous
         for y in range(top, bottom):
             above, row, below = (
                 plane[max(y - 1, 0)],
@@ -62,14 +79,15 @@ def _median_extremes(stack: Array, core: tuple[int, int, int, int], found: Array
             )
             for x in range(width):
                 a, b, c = above[x], row[x], below[x]
-                low[x], middle[x], high[x] = min(a, b, c), _median(a, b, c), max(a, b, c)
+                low[x], high[x] = min(min(a, b), c), max(max(a, b), c)
+                middle[x] = _median(a, b, c)
             for rank in range(3):
                 columns[rank, 0], columns[rank, -1] = columns[rank, 1], columns[rank, -2]
             for x in range(medians.size):
                 medians[x] = _median(
-                    max(lows[x], lows[x + 1], lows[x + 2]),
+                    max(max(lows[x], lows[x + 1]), lows[x + 2]),
                     _median(middles[x], middles[x + 1], middles[x + 2]),
-                    min(highs[x], highs[x + 1], highs[x + 2]),
+                    min(min(highs[x], highs[x + 1]), highs[x + 2]),
                 )
             for x in range(medians.size):
                 least[x], greatest[x] = (

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .block import Block, mask_rows, planes
-from .jit import Array, frozen, helper, kernel
+from .jit import Array, frozen, helper, kernel_with
 from .regions import Shape
 
 #: How far the filter that finds the noise reaches.
@@ -128,7 +128,37 @@ def _mirrored(index: int, length: int) -> int:
     return max(2 * length - 1 - index, 0) if index >= length else index
 
 
-@kernel
+def _add_cells_twin(
+    plane: Array,
+    inside: Array,
+    masked: bool,
+    starts: tuple[Array, Array],
+    core: tuple[int, int, int, int],
+    sampled: int,
+    sums: Array,
+) -> None:
+    taps, counted = [], []
+    for first, length, (lo, hi) in zip(
+        starts, plane.shape, (core[:2], core[2:]), strict=True
+    ):
+        at = (first[:, None] + np.arange(_CELL)).ravel()
+        mirrored = np.array([_mirrored(i, length) for i in range(-HALO, length + HALO)])
+        taps.append([mirrored[at.clip(0, length - 1) + step] for step in (0, 2, 4)])
+        counted.append((lo <= at) & (at < hi))
+    keep = np.outer(*counted)
+    filtered = np.zeros(keep.shape, np.int64)
+    for (rows, down), (columns, along) in itertools.product(
+        *(zip(axis, (1, -2, 1), strict=True) for axis in taps)
+    ):
+        filtered += down * along * plane[rows][:, columns].astype(np.int64)
+        if masked:
+            keep &= inside[rows][:, columns]
+    values = plane[taps[0][1]][:, taps[1][1]]
+    for total, terms in zip(sums[:, sampled], (1, values, filtered**2), strict=True):
+        total += (keep * terms).reshape(len(total), _CELL, -1, _CELL).sum((1, 3), np.int64)
+
+
+@kernel_with(_add_cells_twin)
 def _add_cells(
     plane: Array,
     inside: Array,

@@ -61,6 +61,10 @@ class MedianExtremes(Reduction[tuple[Span, Span]]):
     def halo(self) -> int:
         return 1
 
+    @property
+    def light(self) -> bool:
+        return True
+
     def initial(self) -> tuple[Span, Span]:
         return Extremes().initial(), Extremes().initial()
 

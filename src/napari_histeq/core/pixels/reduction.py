@@ -21,6 +21,11 @@ class Reduction(ABC, Generic[T]):
         """How many neighbours a block must bring along the last two axes."""
         return 0
 
+    @property
+    def light(self) -> bool:
+        """Whether it needs no large temporaries, and so takes long strips."""
+        return not self.halo
+
     @abstractmethod
     def initial(self) -> T:
         """Return the total of no pixels."""
@@ -46,7 +51,7 @@ class Reduction(ABC, Generic[T]):
             return reduce(self.add, strips, total)
 
         for block in blocks:
-            limit = STRIP if self.halo else block.long_strip  # neighbours are heavy work
+            limit = block.long_strip if self.light else STRIP
             totals.extend(share(partial(work, block), cut(block.core, limit)))
             del block  # before the next one is read
         return reduce(self.merge, totals)

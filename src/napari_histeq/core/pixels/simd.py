@@ -1,0 +1,171 @@
+"""Two vector operations that the compiler does not find by itself, in LLVM's own terms.
+
+Each has a Python body that says what it does; a kernel gets the emitted code instead.
+Numba files a cached kernel under the processor's features, so code that was chosen for
+one processor is never loaded on another.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from .jit import Array, on_load
+
+F = TypeVar("F", bound=Callable[..., Any])
+#: How many values `interpolate` takes at a time.
+LANES = 8
+#: How many bytes `shuffle_bytes` takes at a time: two AVX2 registers.
+_REGISTER, _REGISTERS = 32, 2
+
+
+def _emitted(emit: Callable[..., Any]) -> Callable[[F], F]:
+    """Have kernels call ``emit(context, builder, *args)`` in place of a function.
+
+    It is given each array as a pointer to its items, and returns a 64-bit integer.
+    """
+
+    def declare(function: F) -> F:
+        def register() -> None:
+            from numba import extending, types
+
+            def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+                def plain(kind: Any, value: Any) -> Any:
+                    if isinstance(kind, types.Array):
+                        return context.make_array(kind)(context, builder, value).data
+                    if kind == types.none:
+                        return None
+                    return context.cast(builder, value, kind, types.int64)
+
+                return emit(context, builder, *map(plain, signature.args, args))
+
+            @functools.wraps(function)
+            def typer(*args: Any) -> Any:
+                return types.int64
+
+            extending.type_callable(function)(lambda _: typer)
+            extending.lower_builtin(function, types.VarArg(types.Any))(lower)
+
+        on_load(register)
+        return function
+
+    return declare
+
+
+def _address(builder: Any, items: Any, index: Any, kind: Any) -> Any:
+    return builder.bitcast(builder.gep(items, [index]), kind.as_pointer())
+
+
+def _emit_interpolate(
+    context: Any,
+    builder: Any,
+    left: Any,
+    right: Any,
+    slots: Any,
+    within: Any,
+    across: Any,
+    start: Any,
+    out: Any,
+) -> Any:
+    from llvmlite import ir
+
+    int32, int64, pair = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+    floats = ir.VectorType(ir.FloatType(), LANES)
+    indices = [builder.add(start, int64(lane)) for lane in range(LANES)]
+    places = [builder.zext(builder.load(builder.gep(slots, [i])), int64) for i in indices]
+
+    def between(first: Any, second: Any, shares: Any) -> Any:
+        share = builder.load(_address(builder, shares, start, floats), align=4)
+        return builder.fadd(first, builder.fmul(share, builder.fsub(second, first)))
+
+    def look_up(table: Any) -> Any:
+        # One load brings an entry and the next. In this order, the halves of a register
+        # need not trade lanes to part them.
+        order = (0, 1, 4, 5, 2, 3, 6, 7)
+        pairs = ir.VectorType(pair, LANES)(ir.Undefined)
+        for lane, place in zip(order, places, strict=True):
+            loaded = builder.load(_address(builder, table, place, pair), align=4)
+            pairs = builder.insert_element(pairs, loaded, int32(lane))
+        both = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * LANES))
+        entries, following = (
+            builder.shuffle_vector(
+                both, both, ir.VectorType(int32, LANES)([2 * at + half for at in order])
+            )
+            for half in range(2)
+        )
+        return following if within is None else between(entries, following, within)
+
+    blended = between(look_up(left), look_up(right), across)
+    builder.store(blended, _address(builder, out, start, floats), align=4)
+    return int64(0)
+
+
+@_emitted(_emit_interpolate)
+def interpolate(
+    left: Array,
+    right: Array,
+    slots: Array,
+    within: Array | None,
+    across: Array,
+    start: int,
+    out: Array,
+) -> None:
+    """Interpolate `LANES` values between two float32 tables, on any processor.
+
+    In each table a value lies `within` the step from its slot to the next, or else at
+    the end of it. All arrays are contiguous.
+    """
+    for i in range(start, start + LANES):
+        a, b = left[slots[i] + 1], right[slots[i] + 1]
+        if within is not None:
+            a = left[slots[i]] + within[i] * (a - left[slots[i]])
+            b = right[slots[i]] + within[i] * (b - right[slots[i]])
+        out[i] = a + across[i] * (b - a)
+
+
+def _emit_shuffle_bytes(
+    context: Any, builder: Any, steps: Any, levels: Any, start: Any, stop: Any, out: Any
+) -> Any:
+    from llvmlite import ir
+    from numba.core import cgutils
+
+    if "+avx2" not in context.codegen().magic_tuple()[2].split(","):
+        return start
+    int64, register = ir.IntType(64), ir.VectorType(ir.IntType(8), _REGISTER)
+    shuffle = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(register, [register] * 2), "llvm.x86.avx2.pshuf.b"
+    )
+
+    def load(items: Any, index: Any) -> Any:
+        return builder.load(_address(builder, items, index, register), align=1)
+
+    def every(value: int) -> Any:
+        return register([value] * _REGISTER)
+
+    stride = int64(_REGISTER * _REGISTERS)
+    stop = builder.sub(stop, builder.urem(builder.sub(stop, start), stride))
+    with cgutils.for_range_slice(builder, start, stop, stride) as (first, _):
+        for offset in range(0, _REGISTER * _REGISTERS, _REGISTER):
+            index = builder.add(first, int64(offset))
+            level = load(levels, index)
+            within, halves = builder.and_(level, every(127)), [every(0), every(0)]
+            for row in range(8):  # a shuffle gives 0 once `within` has gone negative
+                for half in range(2):
+                    step = load(steps, int64(_REGISTER * (8 * half + row)))
+                    halves[half] = builder.xor(
+                        halves[half], builder.call(shuffle, [step, within])
+                    )
+                within = builder.sub(within, every(16))
+            upper = builder.icmp_signed("<", level, every(0))
+            found = builder.select(upper, halves[1], halves[0])
+            builder.store(found, _address(builder, out, index, register), align=1)
+    return stop
+
+
+@_emitted(_emit_shuffle_bytes)
+def shuffle_bytes(steps: Array, levels: Array, start: int, stop: int, out: Array) -> int:
+    """Look bytes up by AVX2 shuffles, and return how far it got: without AVX2, nowhere.
+
+    `steps` holds the table as 16 rows of 16 bytes, each twice over. In either half of
+    the table, every row but the first is XORed with the one before it.
+    """
+    return start
