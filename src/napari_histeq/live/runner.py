@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 
 from ..core.errors import explain
+from ..core.pixels.jit import without_waiting
 from ..core.pixels.threads import Cancelled, Watch
 
 #: A job that has run this long is stopped for a newer one that cannot use its work.
@@ -114,7 +115,7 @@ class Runner:
 
     def _run(self, job: Job) -> None:
         try:
-            with job.watch.watching():
+            with job.watch.watching(), without_waiting():
                 for answer in job.work():
                     self._answers.append((job, partial(job.receive, answer)))
                     self._notify()

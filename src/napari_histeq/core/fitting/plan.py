@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import HistEqError
-from ..methods.base import Fit, FitContext, SpatialMethod, Statistic
+from ..methods.base import Fit, FitContext, Histogram, SpatialMethod, Statistic
 from ..pixels import color
 from ..pixels.block import Block
-from ..pixels.levels import Levels, Span
-from ..pixels.ranges import RangePass, range_finder
+from ..pixels.levels import Levels, Span, type_span
+from ..pixels.ranges import Extremes, RangePass, range_finder
 from ..pixels.reduction import Reduction
 from ..pixels.regions import Chunks, Region, Shape, rescale
 from ..pixels.sampling import Sample
@@ -32,6 +32,8 @@ PYRAMID_FIT_LIMIT = 1 << 24
 PYRAMID_SAMPLE_LIMIT = 1 << 28
 #: A range hangs on a few pixels, which any chunk may hold, so it is sampled far later.
 PYRAMID_RANGE_LIMIT = 1 << 32
+#: In a smaller group, counters for all of 16 bits cost more than a pass for the range.
+LEAST_FOR_VALUE_PASS = 1 << 21
 #: Runs a pass over a group, and returns its total.
 Run = Callable[[Reduction[Any]], Any]
 
@@ -175,10 +177,34 @@ class Plan:
 
     def find_range(self, run: Run) -> Span:
         """Find the range of a group of `range_plan`."""
+        if self.value_pass:
+            return _extremes(run(self.value_pass), self.value_pass.levels)
         step: Any = self.range_finder
         while not isinstance(step, tuple):
             step = step.then(run(step))
         return step
+
+    @cached_property
+    def value_pass(self) -> StatisticsPass | None:
+        """A count of every value of the type, if it gives both range and histogram."""
+        serves = (
+            math.prod(self.group_shape) >= LEAST_FOR_VALUE_PASS
+            and self.dtype.kind in "iu"
+            and self.dtype.itemsize <= 2
+            and isinstance(self.range_finder, Extremes)
+            and self.settings.method.statistic() == Histogram()
+            and self.mode == color.GRAY
+            and self.range_plan.axes == self.axes
+            and not self.sample
+        )
+        return self.first_pass(type_span(self.dtype)) if serves else None
+
+    def fit_values(self, totals: GroupStatistics) -> GroupMapping:
+        """Fit a group from the total of `value_pass`."""
+        every = Levels.over(self.dtype)
+        levels = Levels.over(self.dtype, _extremes(totals, every))
+        counts = totals.per_channel[0][int(levels.lo - every.lo) :][: levels.top + 1]
+        return self._mapping(levels, replace(totals, per_channel=[counts]))
 
     def first_pass(self, span: Span) -> StatisticsPass:
         """Return the first of the method's passes over a group."""
@@ -200,7 +226,9 @@ class Plan:
         return replace(step, statistics=following, done=step.done + 1)
 
     def fit(self, run: Run, span: Span) -> GroupMapping:
-        """Fit a group over a range."""
+        """Fit a group over the range that `find_range` gave."""
+        if self.value_pass:
+            return self.fit_values(run(self.value_pass))
         step: StatisticsPass | GroupMapping = self.first_pass(span)
         while isinstance(step, StatisticsPass):
             step = self.after(step, run(step))
@@ -208,6 +236,8 @@ class Plan:
 
     def fit_block(self, group: Block, span: Span | None = None) -> GroupMapping:
         """Fit a group that is in memory, over its own range unless one is given."""
+        if self.value_pass:
+            return self.fit_values(self.value_pass.run([group]))
         return self.fit(run_on(group), span or self.find_range(run_on(group)))
 
     def _mapping(self, levels: Levels, totals: GroupStatistics) -> GroupMapping:
@@ -229,6 +259,11 @@ class Plan:
             )
         ]
         return GroupMapping(levels, output, self.mode, fits, totals.constant)
+
+
+def _extremes(totals: GroupStatistics, levels: Levels) -> Span:
+    used = np.flatnonzero(totals.per_channel[0]) + int(levels.lo)
+    return (int(used[0]), int(used[-1])) if used.size else Extremes().initial()
 
 
 def run_on(group: Block) -> Run:

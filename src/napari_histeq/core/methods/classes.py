@@ -172,21 +172,22 @@ class _MultiHistogram(Method):
         binned = coarsen(gathered)
         to_8_bits = (255 / (len(binned) - 1)) ** 2 / binned.sum()
         spreads = _class_spreads(binned, self._around_mean)
-        best, splits = spreads[0], []
-        costs = [self.rho * math.sqrt(best[-1] * to_8_bits)]
+        best = [spreads[0]]  # the least spread of each prefix, in 1, 2, ... classes
+        costs = [self.rho * math.sqrt(best[0][-1] * to_8_bits)]
         for classes in range(2, min(MOST_CLASSES, len(binned)) + 1):
             penalty = math.log2(classes) ** 2
             settled = classes > self.k if self.k else penalty > min(costs)
             if settled and classes > _PLOTTED_CLASSES:
                 break
-            best, split = _add_class(best, spreads, classes)
-            splits.append(split)
-            costs.append(self.rho * math.sqrt(best[-1] * to_8_bits) + penalty)
+            best.append(np.empty(len(binned)))
+            _add_class(best[-2], spreads, best[-1])
+            costs.append(self.rho * math.sqrt(best[-1][-1] * to_8_bits) + penalty)
 
-        k = min(self.k or int(np.argmin(costs)) + 1, len(costs))
+        k = min(self.k or costs.index(min(costs)) + 1, len(costs))
         ends = [len(binned) - 1]
-        for split in reversed(splits[: k - 1]):
-            ends.insert(0, int(split[ends[0]]))
+        for before in reversed(best[: k - 1]):
+            totals = before[: ends[0]] + spreads[1 : ends[0] + 1, ends[0]]
+            ends.insert(0, ends[0] - 1 - int(totals[::-1].argmin()))  # the last of equals
         thresholds = _last_levels(ends[:-1], gathered)
         details: dict[str, Any] = {"thresholds": thresholds, "k": k, "costs": costs}
         return curve_fit(equalize(gathered, thresholds), **details)
@@ -236,9 +237,12 @@ def _last_levels(bins: list[int], counts: Array) -> list[int]:
 
 @kernel
 def _class_spreads(counts: Array, around_mean: bool) -> Array:
-    """Return, at [first, last], that class's sum of squares about its centre."""
+    """Return, at [first, last], that class's sum of squares about its centre.
+
+    It is infinite where there is no such class, and in three spare rows.
+    """
     size = counts.size
-    spreads, moments = np.zeros((size, size)), np.zeros((3, size))
+    spreads, moments = np.full((size + 3, size), np.inf), np.zeros((3, size))
     for first in range(size - 1, -1, -1):
         here, row = float(counts[first]), spreads[first, first:]
         pixels, total, squares = moments[0, first:], moments[1, first:], moments[2, first:]
@@ -252,15 +256,21 @@ def _class_spreads(counts: Array, around_mean: bool) -> Array:
 
 
 @kernel
-def _add_class(best: Array, spreads: Array, classes: int) -> tuple[Array, Array]:
-    """From the least spread of each prefix in one class fewer, find it in `classes`."""
-    better, splits = np.zeros(best.size), np.zeros(best.size)
+def _add_class(best: Array, spreads: Array, better: Array) -> None:
+    """From the least spread of each prefix, find it with one class more.
+
+    Four splits are tried at a time, over runs that are whole vectors long.
+    """
+    end = best.size - 1
     for last in range(best.size):
         better[last] = np.inf
-    for split in range(classes - 2, best.size - 1):
-        before, row = best[split], spreads[split + 1, split + 1 :]
-        least, found = better[split + 1 :], splits[split + 1 :]
-        for i in range(row.size):
-            if before + row[i] <= least[i]:  # among equals, the highest threshold
-                least[i], found[i] = before + row[i], split
-    return better, splits
+    for split in range(0, end, 4):
+        a, b = best[split], best[split + 1]
+        c, d = best[min(split + 2, end)], best[min(split + 3, end)]
+        start = split // 16 * 16
+        first, second = spreads[split + 1, start:], spreads[split + 2, start:]
+        third, fourth = spreads[split + 3, start:], spreads[split + 4, start:]
+        least = better[start:]
+        for i in range(least.size):
+            lower = min(min(a + first[i], b + second[i]), min(c + third[i], d + fourth[i]))
+            least[i] = min(least[i], lower)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -129,10 +129,11 @@ def bin_count(top: int, bins: int = COARSE_BINS) -> int:
     return min(bins, top + 1)
 
 
+@lru_cache(maxsize=16)
 def bin_starts(top: int) -> Array:
     """Return the first level that rounds to each 8-bit level."""
     steps = 2 * (bin_count(top) - 1)
-    return np.maximum(-(-np.arange(-1, steps, 2) * top // steps), 0)
+    return frozen(np.maximum(-(-np.arange(-1, steps, 2) * top // steps), 0))
 
 
 def to_bins(levels: Array, top: int, bins: int = COARSE_BINS) -> Array:

@@ -6,6 +6,7 @@ until the mapping is known, which is the whole array.
 """
 
 import itertools
+import math
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -16,9 +17,9 @@ import dask.array as da
 import numpy as np
 
 from ..fitting.mapping import GroupMapping
-from ..fitting.plan import Plan
+from ..fitting.plan import LEAST_FOR_VALUE_PASS, Plan
 from ..pixels.jit import Array
-from ..pixels.regions import Chunks, Region, Shape, corner, grow, slices
+from ..pixels.regions import Chunks, Region, Shape, corner, extent, grow, slices
 from ..pixels.sampling import Sample
 from ..pixels.source import Source
 from .dask_reader import DaskReader
@@ -26,6 +27,8 @@ from .in_memory import render
 
 #: How many totals one task adds up.
 _FAN_IN = 4
+#: Every task keeps counts for all tiles, so it reads at least this much for each.
+_PIXELS_PER_TILE = 2048
 #: For each group that a chunk touches: its reduction, total or mapping.
 PerGroup = dict[Shape, Any]
 
@@ -40,14 +43,18 @@ def enhance_lazily(plan: Plan, levels: Sequence[Source], fitted: int) -> list[da
         return [graph.array(levels[0], sources[0], chunks[0], lambda _: [])]
 
     cuts = [slices(lengths) for lengths in chunks[fitted]]
-    ranges = {
-        start: graph.find_range(sources[fitted], regions)
-        for start, regions in _bundles(cuts, shared, plan.range_sample).items()
-    }
-    fits = {
-        start: graph.fit(sources[fitted], regions, ranges[plan.range_index(start)])
-        for start, regions in _bundles(cuts, plan, plan.sample).items()
-    }
+    bundles = _bundles(cuts, plan, plan.sample)
+    if plan.value_pass:
+        fits = {at: graph.fit_values(sources[0], parts) for at, parts in bundles.items()}
+    else:
+        ranges = {
+            start: graph.find_range(sources[fitted], regions)
+            for start, regions in _bundles(cuts, shared, plan.range_sample).items()
+        }
+        fits = {
+            start: graph.fit(sources[fitted], regions, ranges[plan.range_index(start)])
+            for start, regions in bundles.items()
+        }
     starts = [np.array(corner(tuple(cuts[axis]))) for axis in plan.others]
 
     def fits_under(shape: Shape, region: Region) -> list[str]:
@@ -93,13 +100,18 @@ class _Graph:
         )
         return self.hold(replace(source, data=data, mask=mask))
 
-    def reading(self, key: str, region: Region, halo: int = 0, axes: Shape = ()) -> Any:
-        """Return the task argument that is a source, ready to read a region."""
+    def reading(
+        self, key: str, regions: list[Region], halo: int = 0, axes: Shape = ()
+    ) -> Any:
+        """Return the task argument that is a source, ready to read some regions."""
         source: Source = self._tasks[key]
-        region = grow(region, halo, axes[-2:], source.shape)
-        needs = source.data.needs(region) if isinstance(source.data, DaskReader) else []
-        if isinstance(source.mask, DaskReader):
-            needs += source.mask.needs(source.mask_region(region))
+        needs = []
+        for region in (grow(core, halo, axes[-2:], source.shape) for core in regions):
+            if isinstance(source.data, DaskReader):
+                needs += source.data.needs(region)
+            if isinstance(source.mask, DaskReader):
+                needs += source.mask.needs(source.mask_region(region))
+        needs = list(dict.fromkeys(needs))
         return (partial(_supplied, keys=needs), key, *needs) if needs else key
 
     def call(self, function: Callable[..., Any], *keys: Any, **constants: Any) -> str:
@@ -123,21 +135,36 @@ class _Graph:
         """Add the method's passes over a bundle, and return the key of its mappings."""
         method = self._plan.settings.method
         step = self.call(_begin, ranges, region=regions[0])
+        halo = method.statistic().halo
+        least = _PIXELS_PER_TILE * math.prod(method.grid(self._plan.group_shape))
         for _ in range(method.passes):
-            total = self._pass(
-                source, regions, step, self._plan.axes, method.statistic().halo
-            )
+            total = self._pass(source, regions, step, self._plan.axes, halo, least)
             step = self.call(_advance, step, total)
         return step
 
+    def fit_values(self, source: str, regions: list[Region]) -> str:
+        """Add the one pass that gives a bundle's ranges and its mappings."""
+        step = self.call(_begin_values, region=regions[0])
+        total = self._pass(source, regions, step, self._plan.axes, 0, LEAST_FOR_VALUE_PASS)
+        return self.call(_fit_values, total)
+
     def _pass(
-        self, source: str, regions: list[Region], step: str, axes: Shape, halo: int
+        self,
+        source: str,
+        regions: list[Region],
+        step: str,
+        axes: Shape,
+        halo: int,
+        least: int = 0,
     ) -> str:
+        """Add a pass whose tasks each read a chunk, or several for `least` pixels."""
+        each = max(least // math.prod(extent(regions[0])[axis] for axis in axes), 1)
+        batches = (regions[first : first + each] for first in range(0, len(regions), each))
         totals = [
             self.call(
-                _reduce, self.reading(source, r, halo, axes), step, region=r, axes=axes
+                _reduce, self.reading(source, b, halo, axes), step, regions=b, axes=axes
             )
-            for r in regions
+            for b in batches
         ]
         while len(totals) > 1:
             totals = [
@@ -161,7 +188,7 @@ class _Graph:
             itertools.product(*map(slices, chunks)),
             strict=True,
         ):
-            task, readable = partial(_render, region=region), self.reading(source, region)
+            task, readable = partial(_render, region=region), self.reading(source, [region])
             tasks[name, *index] = (task, self._plan_key, readable, *fits(region))
         meta = np.empty((0,) * len(level.data.shape), self._plan.result_type)
         return da.Array(tasks, name, (*chunks, *colour), meta=meta)
@@ -215,11 +242,26 @@ def _given(plan: Plan, mapping: GroupMapping) -> PerGroup:
     return {(): mapping}
 
 
+def _begin_values(plan: Plan, region: Region) -> PerGroup:
+    return dict.fromkeys(_groups(plan, region), plan.value_pass)
+
+
+def _fit_values(plan: Plan, totals: PerGroup) -> PerGroup:
+    return {at: plan.fit_values(total) for at, total in totals.items()}
+
+
 def _reduce(
-    plan: Plan, source: Source, steps: PerGroup, region: Region, axes: Shape
+    plan: Plan, source: Source, steps: PerGroup, regions: list[Region], axes: Shape
 ) -> PerGroup:
-    block = source.read(region, next(iter(steps.values())).halo, axes)
-    return {at: steps[at].run([part]) for at, _, part in block.groups(axes)}
+    blocks = (source.read(r, next(iter(steps.values())).halo, axes) for r in regions)
+    if len(steps) == 1:  # its counts are carried from block to block
+        ((at, step),) = steps.items()
+        return {at: step.run(part for block in blocks for *_, part in block.groups(axes))}
+    totals = (
+        {at: steps[at].run([part]) for at, _, part in block.groups(axes)}
+        for block in blocks
+    )
+    return reduce(partial(_merge, plan, steps), totals)
 
 
 def _merge(plan: Plan, reductions: PerGroup, *totals: PerGroup) -> PerGroup:
