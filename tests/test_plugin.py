@@ -27,6 +27,7 @@ while len(viewer.layers) < 2:
     time.sleep(0.01)
 source, result = viewer.layers
 assert (result.data == napari_histeq.enhance(source.data, "he")).all()
+viewer.layers.clear()
 (series,) = viewer.open("series", plugin="napari-histeq")
 assert (series.data.shape, series.scale[0]) == ((3, 6, 7), 2)
 viewer.close()
