@@ -179,7 +179,7 @@ def test_chunks_are_not_kept_from_one_pass_to_the_next():
     image = da.map_blocks(
         lambda: plane[None].copy(), chunks=((1,) * planes, 256, 256), dtype=plane.dtype
     )
-    he.enhance(plane, "he")  # load the kernels
+    he.enhance(image[:2], "he").compute()  # load the kernels, and dask's late imports
     result = he.enhance(image, "he").max()
     tracemalloc.start()
     try:
