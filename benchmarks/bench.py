@@ -1,4 +1,7 @@
-"""What the benchmarks share: textured images, a fair stopwatch, and Markdown."""
+"""What the benchmarks share: textured images, a fair stopwatch, and Markdown.
+
+Run as a script, it reports the speed targets of targets.py.
+"""
 
 import functools
 import itertools
@@ -125,3 +128,9 @@ def machine(*packages: str) -> str:
         f"{processor} ({platform.machine()}), {os.cpu_count()} cores, "
         f"{platform.system()}; Python {platform.python_version()}, {versions}.\n"
     )
+
+
+if __name__ == "__main__":
+    import targets
+
+    targets.main()

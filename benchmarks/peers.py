@@ -41,7 +41,7 @@ def heats() -> Iterator[Heat]:
     def enhancing(image: Array, kind: str, *names: str) -> dict[str, Callable[[], object]]:
         return {f"{name}, {kind}": partial(he.enhance, image, name) for name in names}
 
-    for names, target in ((("he",), 1), (CLASS_METHODS, 2)):
+    for names, target in ((("he",), 0.7), (CLASS_METHODS, 1)):
         ours = enhancing(gray, "2048² uint8", *names)
         yield Heat(
             ours, gray, "OpenCV equalizeHist", partial(cv2.equalizeHist, gray), target
@@ -56,7 +56,7 @@ def heats() -> Iterator[Heat]:
     clahe = cv2.createCLAHE(he.CLAHE().clip_limit, (8, 8))
     for image, kind in ((gray, "2048² uint8"), (twelve, "2048² 12-bit uint16")):
         ours = enhancing(image, kind, "clahe")
-        yield Heat(ours, image, "OpenCV CLAHE", partial(clahe.apply, image), 0.7)
+        yield Heat(ours, image, "OpenCV CLAHE", partial(clahe.apply, image), 0.5)
 
     volume, adaptive = bench.volume(), "skimage equalize_adapthist"
     ours = enhancing(volume, "128×256×256 uint16", "clahe")
@@ -65,8 +65,9 @@ def heats() -> Iterator[Heat]:
     def by_channel() -> object:
         return cv2.merge([cv2.equalizeHist(channel) for channel in cv2.split(rgb)])
 
-    ours = enhancing(rgb, "2048² RGB", *HUE_METHODS)
-    yield Heat(ours, rgb, "OpenCV split, equalizeHist, merge", by_channel, 5)
+    for name, target in zip(HUE_METHODS, (2, 5), strict=True):
+        ours = enhancing(rgb, "2048² RGB", name)
+        yield Heat(ours, rgb, "OpenCV split, equalizeHist, merge", by_channel, target)
 
     small = bench.gray(1024)
     keys = np.random.default_rng(0).random(small.size)

@@ -1,0 +1,162 @@
+"""The speed targets, each as the median of several runs in processes of their own.
+
+Run ``python benchmarks/bench.py [--runs 5] [memory] [zarr] [preview]``. The preview
+needs a display.
+"""
+
+import argparse
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import bench
+import big_stack
+import cv2
+import dask.array as da
+import zarr
+from bench import Array, figure
+from peers import CLASS_METHODS
+
+import napari_histeq as he
+
+PLANES = 32
+#: Fills the kernel cache for the image and the methods that the Workbench starts with.
+WARM_UP = """
+import bench, napari_histeq as he
+for method in ("clahe", "naclahe"):
+    image = bench.gray(bits=12)
+    he.measure(he.enhance(image, method, value_range="auto"), image)
+"""
+
+
+class Timing(NamedTuple):
+    """One run of one row, in seconds."""
+
+    work: str
+    against: str
+    target: float
+    ours: float
+    theirs: float
+
+
+def in_memory() -> list[Timing]:
+    gray, rgb = bench.gray(), bench.rgb()
+    images = {"uint8": gray, "12-bit": bench.gray(bits=12), "float32": bench.real()}
+    timings = []
+
+    def race(
+        image: Array,
+        kind: str,
+        peer: str,
+        theirs: Callable[[], object],
+        **targets: float,
+    ) -> None:
+        ours = [partial(he.enhance, image, name) for name in targets]
+        against, *times = bench.race(theirs, *ours, seconds=1 + len(ours) / 3)
+        for (name, target), seconds in zip(targets.items(), times, strict=True):
+            timings.append(Timing(f"{name}, 2048² {kind}", peer, target, seconds, against))
+
+    equalize, classes = partial(cv2.equalizeHist, gray), dict.fromkeys(CLASS_METHODS, 1)
+    race(gray, "uint8", "OpenCV equalizeHist", equalize, he=0.7, **classes)
+    clahe = cv2.createCLAHE(he.CLAHE().clip_limit, (8, 8))
+    for kind in ("uint8", "12-bit"):
+        theirs = partial(clahe.apply, images[kind])
+        race(images[kind], kind, "OpenCV CLAHE", theirs, clahe=0.5)
+    for kind, image in images.items():
+        race(image, kind, "our clahe", partial(he.enhance, image, "clahe"), naclahe=3)
+
+    def by_channel() -> object:
+        return cv2.merge([cv2.equalizeHist(channel) for channel in cv2.split(rgb)])
+
+    race(rgb, "RGB", "OpenCV split, equalizeHist, merge", by_channel, hp1dhe=2)
+    return timings
+
+
+def memory_runs(runs: int, scratch: Path) -> Iterator[Timing]:
+    for _ in range(runs):
+        yield from big_stack.apart(in_memory)
+
+
+def out_of_core(source: Path, target: Path) -> Timing:
+    stack = zarr.open_array(source, mode="r")
+
+    def seconds(make: Callable[[], da.Array]) -> float:
+        start = time.perf_counter()
+        make().to_zarr(str(target))
+        passed = time.perf_counter() - start
+        shutil.rmtree(target)
+        return passed
+
+    seconds(lambda: he.enhance(da.from_zarr(stack)[:1], "he"))  # load the kernels
+    theirs = seconds(lambda: da.from_zarr(stack))
+    ours = seconds(lambda: he.enhance(stack, "he"))
+    work = f"he, Zarr to Zarr, {PLANES}×2048² 12-bit"
+    return Timing(work, "a plain dask copy", 1.15, ours, theirs)
+
+
+def zarr_runs(runs: int, scratch: Path) -> Iterator[Timing]:
+    big_stack.generate(scratch / "stack.zarr", PLANES)
+    for _ in range(runs):
+        yield big_stack.apart(out_of_core, scratch / "stack.zarr", scratch / "out.zarr")
+
+
+def preview_runs(runs: int, scratch: Path) -> Iterator[Timing]:
+    def run(cache: str, *args: str) -> bytes:
+        return subprocess.check_output(
+            [sys.executable, *args],
+            cwd=Path(__file__).parent,
+            env=os.environ | {"NUMBA_CACHE_DIR": str(scratch / cache)},
+        )
+
+    run("warm", "-c", WARM_UP)
+    for number in range(runs):
+        cold, warm = (
+            float(run(cache, "slider.py", "first_preview").split()[1])
+            for cache in (f"cold-{number}", "warm")
+        )
+        yield Timing("first preview, cold kernel cache", "the same, warm", 2, cold, warm)
+
+
+SECTIONS = {"memory": memory_runs, "zarr": zarr_runs, "preview": preview_runs}
+
+
+def rows(timings: list[Timing]) -> Iterator[list[str]]:
+    for work, against, target in dict.fromkeys(timing[:3] for timing in timings):
+        times = [(t.ours, t.theirs) for t in timings if t.work == work]
+        ratios = [ours / theirs for ours, theirs in times]
+        ratio = statistics.median(ratios)
+        yield [
+            work,
+            against,
+            *(figure(1e3 * statistics.median(side)) for side in zip(*times, strict=True)),
+            f"{ratio:.2f}",
+            f"{min(ratios):.2f} to {max(ratios):.2f}",
+            bench.verdict(ratio, target),
+        ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}")
+    parser.add_argument("--runs", type=int, default=5)
+    args = parser.parse_args()
+    if unknown := set(args.sections) - set(SECTIONS):
+        parser.error(f"no such section: {', '.join(unknown)}")
+    sections = args.sections or list(SECTIONS)
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
+        sections = [name for name in sections if name != "preview"]
+        print("The first preview is left out, as there is no display.\n")
+    print(bench.machine("numba", "opencv-python-headless", "dask", "zarr"))
+    print(f"The median of {args.runs} runs.\n")
+    header = ["work", "against", "ours, ms", "theirs, ms", "ratio", "all runs", "target"]
+    with tempfile.TemporaryDirectory(prefix="histeq-targets-") as scratch:
+        timings = (list(SECTIONS[name](args.runs, Path(scratch))) for name in sections)
+        bench.table(header, (row for found in timings for row in rows(found)), text=2)
