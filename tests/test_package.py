@@ -57,6 +57,7 @@ SIGNATURES = {
     he.fit: f"image, method, *, mask=None, {OPTIONS}, **params",
     he.measure: "image, reference=None, *, mask=None, value_range=None, rgb=None",
     he.compare: "image, methods=None, **options",
+    he.suggest: "image, aim='visibility', **options",
     he.Recipe: f"method, *, axes=None, {ALL}, needs_mask=False, **params",
     he.Recipe.apply: "self, image, *, mask=None",
     he.Recipe.to_dict: "self",
@@ -73,6 +74,8 @@ FLAGS = {
     "enhance": f"{SHARED_FLAGS} -o --output --recipe -p --param --dtype --format "
     "--skip-existing",
     "compare": f"{SHARED_FLAGS} --csv",
+    "suggest": f"{SHARED_FLAGS.removeprefix('-m --method ')} -o --output --aim "
+    "--max-shift --min-psnr",
     "methods": "",
 }
 #: What each part may import of the others.
@@ -99,7 +102,16 @@ BINDINGS = {"PyQt5", "PyQt6", "PySide2", "PySide6"}
 
 
 def test_public_names():
-    others = {"METHODS", "HistEqError", "Recipe", "compare", "enhance", "fit", "measure"}
+    others = {
+        "METHODS",
+        "HistEqError",
+        "Recipe",
+        "compare",
+        "enhance",
+        "fit",
+        "measure",
+        "suggest",
+    }
     assert sorted(he.__all__) == sorted({*METHODS, *others})
     assert dict(he.METHODS) == {name.lower(): getattr(he, name) for name in METHODS}
     assert issubclass(he.HistEqError, ValueError)

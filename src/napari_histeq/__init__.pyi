@@ -1,5 +1,6 @@
 from .core.api import enhance, fit
 from .core.comparing.comparison import compare
+from .core.comparing.suggestion import suggest
 from .core.errors import HistEqError
 from .core.methods import METHODS
 from .core.methods.cebr import CEBR
@@ -48,6 +49,7 @@ __all__ = [
     "enhance",
     "fit",
     "measure",
+    "suggest",
 ]
 
 __version__: str

@@ -2,10 +2,13 @@
 
 import csv
 import io
+import threading
 
+import dask.array as da
 import imageio.v3 as iio
 import numpy as np
 import pytest
+from core.pictures import nuclei
 from driving import menu_entry, open_dock, recipe_of, settle, shown, textured, until, window
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
@@ -22,15 +25,40 @@ KINDS = {
 
 
 @pytest.fixture(params=KINDS)
-def compared(request, tune):
+def compared(request, viewer, tune):
     """The source, the dock, the plane on view, and the options that it is compared with."""
-    source, dock = tune(KINDS[request.param], "Compare")
-    return source, dock, shown(source), {"value_range": source.contrast_limits}
+    image = KINDS[request.param]
+    source, dock = tune(image, "Compare")
+    dock.value_range.value = "data" if image.ndim == 2 else "dtype"
+    span = (image.min(), image.max()) if image.ndim == 2 else (0, np.iinfo(image.dtype).max)
+    if request.param == "stack":
+        source.contrast_limits = span = (0, 3200)
+        dock.value_range.value = "contrast limits"
+    settle(viewer)
+    return source, dock, shown(source), {"value_range": span}
 
 
 def column(dock, index):
-    table = dock.gallery.table
+    dock.gallery.mode.value, table = "table", dock.gallery.table
     return [table.item(row, index) for row in range(table.rowCount())]
+
+
+def tiles(dock):
+    return {one.label: tile for one, tile in dock.gallery.grid.tiles.items()}
+
+
+def pixels(dock, label):
+    return tiles(dock)[label].view.picture.pixels
+
+
+def zoom_out(viewer):
+    """Fit the image to the canvas, which the dock has narrowed."""
+    viewer.reset_view()
+    settle(viewer)
+
+
+def as_shown(values, lo, hi):
+    return np.rint((values.astype(float).clip(lo, hi) - lo) * (255 / (hi - lo)))
 
 
 def test_the_table_equals_measure_and_sorts_by_number(viewer, compared):
@@ -39,15 +67,20 @@ def test_the_table_equals_measure_and_sorts_by_number(viewer, compared):
     dock.methods.every.click()
     settle(viewer)
     table = dock.table()
-    assert len(table) == (24 if source.rgb else 20) == dock.gallery.thumbnails.count() - 1
+    assert len(table) == (25 if source.rgb else 21) == len(tiles(dock)) - 1
     for name, row in table.iterrows():
         expected = he.measure(he.enhance(plane, name, **options), plane, **options)
         assert row[list(expected)].to_dict() == pytest.approx(expected, rel=0, nan_ok=True)
-    dock.gallery.table.sortByColumn(
-        1 + dock.gallery.keys.index("mse"), Qt.SortOrder.AscendingOrder
-    )
-    order = [item.text() for item in column(dock, 0)]
-    assert table.loc[order, "mse"].is_monotonic_increasing
+    dock.gallery.order.value = "visibility"
+    original, *order = tiles(dock)
+    assert original == "original"
+    assert table.loc[order, "visibility"].is_monotonic_decreasing
+    for rising in (True, False):
+        dock.gallery.table.horizontalHeader().sectionClicked.emit(
+            1 + dock.gallery.keys.index("mse")
+        )
+        order = [item.text() for item in column(dock, 0)]
+        assert table.loc[order[:: 1 if rising else -1], "mse"].is_monotonic_increasing
 
 
 def test_a_click_loads_the_result_in_the_workbench(viewer, compared, qtbot):
@@ -55,11 +88,9 @@ def test_a_click_loads_the_result_in_the_workbench(viewer, compared, qtbot):
     dock.tabs.setCurrentWidget(dock.sweep)
     dock.sweep.parameter.value = ("rmshe", "r")
     settle(viewer)
-    assert [item.text() for item in column(dock, 0)] == [f"rmshe r={r}" for r in range(6)]
-    assert dock.sweep.line.yData.tolist() == dock.table()["contrast"].tolist()
-    thumbnails = dock.gallery.thumbnails
-    place = thumbnails.visualItemRect(thumbnails.item(2)).center()
-    qtbot.mouseClick(thumbnails.viewport(), Qt.MouseButton.LeftButton, pos=place)
+    assert list(tiles(dock))[1:] == [f"rmshe r={r}" for r in range(6)]
+    assert dock.sweep.line.yData.tolist() == dock.table()["visibility"].tolist()
+    qtbot.mouseClick(tiles(dock)["rmshe r=1"].view, Qt.MouseButton.LeftButton)
     settle(viewer)
     workbench = open_dock(viewer, "Workbench")
     assert (workbench.image.value, workbench.method.value, workbench.r.value) == (
@@ -70,6 +101,140 @@ def test_a_click_loads_the_result_in_the_workbench(viewer, compared, qtbot):
     assert_array_equal(shown(viewer.layers[-1]), he.enhance(plane, "rmshe", r=1, **options))
 
 
+@pytest.mark.parametrize("lazy", [False, True])
+def test_tiles_follow_pan_zoom_and_plane_with_the_workbenchs_pixels(viewer, tune, lazy):
+    stack = textured((3, 300, 1300), np.uint16, 3000)
+    stack[1, 5, 5] = 60000
+    source, dock = tune(
+        da.from_array(stack, (1, 128, 512)) if lazy else stack, "Compare", scale=(1, 2, 2)
+    )
+    dock.value_range.value = "auto"
+    zoom_out(viewer)
+    assert dock.gallery.scale.text().startswith("Reduced 1:")
+    assert pixels(dock, "clahe").shape == (150, 650, 3)
+    about = tiles(dock)["naclahe"]
+    assert (about.title.text(), about.use.text()) == (
+        he.NACLAHE.about.title,
+        he.NACLAHE.about.use,
+    )
+    lo, hi = he.fit(stack, "he", value_range="auto").value_range
+    result = he.enhance(stack, "clahe", axes=(-2, -1), value_range=(lo, hi))
+    for plane, y, x in ((0, 100, 900), (2, 210, 70)):
+        viewer.dims.set_current_step(0, plane)
+        camera(viewer).center, camera(viewer).zoom = (0, 2 * y, 2 * x), 6
+        settle(viewer)
+        region = tiles(dock)["clahe"].view.picture.viewport.region
+        drawn = source.corner_pixels[:, 1:].T
+        assert (
+            np.abs([(part.start, part.stop - 1) for part in region[1:]] - drawn).max() <= 2
+        )
+        assert region[0].start == plane
+        for label, image in (("original", stack), ("clahe", result)):
+            assert_array_equal(
+                pixels(dock, label)[..., 0], as_shown(image[region][0], lo, hi)
+            )
+        assert dock.gallery.scale.text().endswith("at full resolution.")
+    dock.gallery.picked.emit(dock.gallery.entries[1])
+    settle(viewer)
+    assert_array_equal(shown(viewer.layers[-1]), result[2])
+
+
+def test_tiles_lie_as_the_canvas_does(viewer, tune):
+    _, dock = tune(KINDS["gray"], "Compare", scale=(3, 1))
+    zoom_out(viewer)
+    upright = pixels(dock, "he")
+    assert tiles(dock)["he"].view.picture.aspect == pytest.approx(3 * 64 / 80)
+    viewer.dims.order = (1, 0)
+    camera(viewer).orientation2d = ("up", "right")
+    viewer.reset_view()
+    settle(viewer)
+    assert_array_equal(pixels(dock, "he"), upright.swapaxes(0, 1)[::-1])
+
+
+def test_a_pyramid_is_read_at_the_level_that_the_zoom_needs(viewer, tune):
+    image = np.tile(textured((300, 300)), (8, 8))
+    _, dock = tune([image, image[::2, ::2], image[::4, ::4]], "Compare")
+    zoom_out(viewer)
+    assert pixels(dock, "he").shape == (600, 600, 3)
+    camera(viewer).zoom = 5
+    settle(viewer)
+    region = tiles(dock)["he"].view.picture.viewport.region
+    result = he.enhance(image, "he", value_range="auto", dtype="uint8")
+    assert_array_equal(pixels(dock, "he")[..., 0], result[region])
+
+
+def test_tuned_settings_are_pinned_blinked_and_subtracted(viewer, tune):
+    _, dock = tune(KINDS["gray"], "Compare")
+    zoom_out(viewer)
+    dock.pinned.add.click()
+    assert "no result yet" in dock.status.sentence
+    tiles(dock)["he"].pin.click()
+    results = []
+    for clip_limit in (1.5, 9):
+        dock.gallery.picked.emit(dock.gallery.entries[1])
+        workbench = open_dock(viewer, "Workbench")
+        workbench.clip_limit.value = clip_limit
+        settle(viewer)
+        results.append(shown(viewer.layers[-1]).astype(int))
+        dock.native.parent().raise_()
+        settle(viewer)
+        dock.pinned.add.click()
+    dock.tabs.setCurrentWidget(dock.pinned)
+    settle(viewer)
+    labels = ["clahe clip_limit=1.5", "clahe clip_limit=9"]
+    assert list(tiles(dock)) == ["original", "he", *labels]
+    tiles(dock)["he"].pin.click()
+    settle(viewer)
+    assert list(dock.table().index) == labels
+
+    dock.gallery.mode.value, pair = "blink", dock.gallery.pair
+    pair.first.value, pair.second.value = labels
+    for letter, result in zip("ABA", [*results, results[0]], strict=True):
+        until(lambda letter=letter: pair.caption.text().startswith(letter + ":"))
+        assert_array_equal(pair.view.picture.pixels[..., 0], result)
+    dock.gallery.mode.value = "difference"
+    change = pair.view.picture.pixels[..., 0].astype(int) - 128
+    assert_array_equal(np.sign(change), np.sign(results[1] - results[0]))
+    dock.gallery.mode.value = "tiles"
+    assert not pair.timer.isActive()
+
+
+def test_a_composite_is_compared_whole_in_its_colours(viewer, answer, tmp_path):
+    image = np.stack([nuclei(seed=1)[0] * np.uint16(20), nuclei(count=0)[0]])
+    layers = viewer.add_image(
+        image, channel_axis=0, colormap=["red", "green"], name=["<b>a", "b"]
+    )
+    dock = open_dock(viewer, "Compare")
+    settle(viewer)
+    zoom_out(viewer)
+    for at, channel in enumerate(image):
+        span = he.fit(channel, "he", value_range="auto").value_range
+        expected = as_shown(he.enhance(channel, "he", value_range="auto"), *span)
+        assert np.abs(pixels(dock, "he")[..., at] - expected).max() <= 1  # the colormap
+    assert list(dock.table().loc["he", "image"]) == ["<b>a", "b"]
+
+    dock.tabs.setCurrentWidget(dock.suggest)
+    settle(viewer)
+    best = he.suggest(image, channel_axis=0)[0]
+    first = dock.gallery.entries[1]
+    assert [one.method for one in first.candidate.recipes] == [
+        one.method for _, one in best.channels
+    ]
+    assert tiles(dock)[first.candidate.label].use.text().startswith("<b>a: ")
+    answer(tmp_path / "figure")
+    dock.save_gallery()
+    dock.grid_button.click()
+    settle(viewer)
+    assert sum(layer.visible for layer in viewer.layers) == 2 * len(dock.gallery.entries)
+    dock.gallery.picked.emit(first)
+    settle(viewer)
+    assert_array_equal([shown(layer) for layer in viewer.layers[2:]], best.apply(image))
+    dock.native.parent().raise_()
+    viewer.layers.remove(layers[0])
+    settle(viewer)
+    assert set(dock.table()["image"]) == {"b"}
+
+
 def test_docks_from_the_menu_become_tabs_and_share_one_workbench(viewer):
     viewer.add_image(KINDS["stack"])
     for name in ("Workbench", "Compare"):
@@ -78,7 +243,7 @@ def test_docks_from_the_menu_become_tabs_and_share_one_workbench(viewer):
     workbench, dock = open_dock(viewer, "Workbench"), open_dock(viewer, "Compare")
     tabs = window(viewer).tabifiedDockWidgets(workbench.native.parent())
     assert (tabs, dock.awake) == ([dock.native.parent()], True)
-    dock.gallery.picked.emit(dock.gallery.entries[2])
+    dock.gallery.picked.emit(dock.gallery.entries[3])
     settle(viewer)
     assert [layer.name for layer in viewer.layers] == ["Image", "Image [he]"]
     assert (workbench.awake, dock.awake) == (True, False)
@@ -139,33 +304,80 @@ def test_the_grid_ends_with_its_dock_or_its_source(viewer, tune, end):
     assert other.visible
 
 
-def test_suggestions_keep_within_the_limits(viewer, compared):
-    _, dock, plane, options = compared
+def test_natural_suggestions_keep_within_the_limits(viewer, compared):
+    source, dock, plane, options = compared
+    assert dock.suggest.aim.value == ("natural" if source.rgb else "visibility")
+    dock.suggest.aim.value = "natural"
     dock.tabs.setCurrentWidget(dock.suggest)
     settle(viewer)
     table, width = dock.table(), np.ptp(options["value_range"])
-    assert table["contrast"].is_monotonic_decreasing
-    assert table["contrast"].min() > he.measure(plane, **options)["contrast"]
-    assert (table["ambe"] <= 0.02 * width).all()
-    assert (table["psnr"] >= 25).all()
+    assert table.index[-1] == "stretch"
+    if source.ndim == 2:  # a stack is judged by more than the plane on view
+        table = table.iloc[:-1]
+        assert table["contrast"].is_monotonic_decreasing
+        assert table["contrast"].min() > he.measure(plane, **options)["contrast"]
+        assert (table["ambe"] <= 0.02 * width).all()
+        assert (table["psnr"] >= 25).all()
     dock.gallery.picked.emit(best := dock.gallery.entries[1])
     settle(viewer)
-    assert recipe_of(viewer.layers[-1]).method == best.trial.recipe.method
+    assert recipe_of(viewer.layers[-1]).method == best.candidate.method
     dock.native.parent().raise_()  # from behind the Workbench
     dock.suggest.psnr.setValue(100)
     settle(viewer)
     assert "No method" in dock.status.sentence
+    assert list(tiles(dock)) == ["original", "stretch"]
 
 
 def test_a_hot_pixel_does_not_rule_out_every_suggestion(viewer, tune):
     image = textured((64, 80), np.uint16)
     image[3, 3] = 60000
-    _, dock = tune(image, "Compare", contrast_limits=(0, 255))
+    _, dock = tune(image, "Compare")
+    dock.suggest.aim.value = "natural"
     dock.tabs.setCurrentWidget(dock.suggest)
     settle(viewer)
-    best = dock.gallery.entries[1].trial
-    result = he.enhance(image, best.recipe.method, value_range=(0, 255))
-    assert best.measures == he.measure(result, image.clip(0, 255), value_range=(0, 255))
+    best, span = (
+        dock.gallery.entries[1],
+        he.fit(image, "he", value_range="auto").value_range,
+    )
+    assert best.candidate.method != he.Stretch()
+    result = he.enhance(image, best.candidate.method, value_range=span)
+    assert best.evaluations[0].measures == he.measure(
+        result, image.clip(*span), value_range=span
+    )
+
+
+def test_first_picks_show_while_the_search_runs_and_a_pan_does_not_restart_it(
+    viewer, tune, monkeypatch
+):
+    _, dock = tune(image := nuclei()[0], "Compare")
+    held, fits, fit = threading.Event(), [], he.BPHEME.fit
+
+    def slow(*args):
+        fits.append(held.wait(60))
+        return fit(*args)
+
+    monkeypatch.setattr(he.BPHEME, "fit", slow)
+    dock.tabs.setCurrentWidget(dock.suggest)
+    until(lambda: "so far" in dock.status.sentence)
+    assert list(tiles(dock)) == ["original", "naclahe", "stretch"]
+    camera(viewer).zoom *= 3
+    until(lambda: len(pixels(dock, "stretch")) < len(image))
+    held.set()
+    settle(viewer)
+    for tab in (dock.methods, dock.suggest):
+        dock.tabs.setCurrentWidget(tab)
+        settle(viewer)
+    assert fits == [True]
+    picks = [entry.candidate.method for entry in dock.gallery.entries[1:]]
+    assert picks == [recipe.method for recipe in he.suggest(image)]
+    assert dock.status.sentence.startswith("The best comes first.")
+
+
+def test_it_says_when_nothing_beats_the_stretch(viewer, tune):
+    _, dock = tune(nuclei(count=0)[0], "Compare")
+    dock.tabs.setCurrentWidget(dock.suggest)
+    settle(viewer)
+    assert dock.status.sentence == "Nothing clearly beats the plain stretch."
 
 
 def test_the_table_and_the_figure_are_saved(viewer, compared, answer, tmp_path):
@@ -189,12 +401,12 @@ def test_the_table_and_the_figure_are_saved(viewer, compared, answer, tmp_path):
 def test_all_methods_on_a_large_image_fill_in_and_can_be_cancelled(viewer, tune, gate):
     _, dock = tune(np.tile(textured((256, 256)), (8, 8)), "Compare")
     dock.methods.every.click()
-    until(lambda: len(dock.gallery.entries) == 3)
+    until(lambda: len(dock.gallery.entries) == 22 and dock.gallery.entries[3].picture)
     gate.close()
     until(dock.busy.isVisible)
     dock.busy.stop.click()
     settle(viewer)
-    assert 3 <= len(dock.gallery.entries) < 21
+    assert 3 <= sum(bool(entry.measures) for entry in dock.gallery.entries) < 21
     assert dock.status.sentence == "Cancelled."
     assert all(thread.name.startswith("histeq") for thread, _ in gate.passed)
 
@@ -205,4 +417,5 @@ def test_a_method_that_cannot_run_gives_its_reason(viewer, tune):
     dock.methods.tick(["he", "gle"])
     settle(viewer)
     assert "beyond the mask" in dock.table().loc["gle", "error"]
+    assert "beyond the mask" in tiles(dock)["gle"].use.text()
     assert dock.table().loc["he", "psnr"] > 0

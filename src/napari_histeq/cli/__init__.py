@@ -12,10 +12,10 @@ from contextlib import suppress
 from .. import __version__
 from ..core.errors import HistEqError, explain
 from ..core.pixels.threads import Cancelled, Watch
-from . import compare, enhance, methods, terminal
+from . import compare, enhance, methods, suggest, terminal
 from .terminal import FAILED, INTERRUPTED, REFUSED, warn
 
-_COMMANDS = {"enhance": enhance, "compare": compare, "methods": methods}
+_COMMANDS = {"enhance": enhance, "compare": compare, "suggest": suggest, "methods": methods}
 #: Their values may begin with a minus, which argparse would take for another flag.
 _SIGNED_FLAGS = ("--axes", "--value-range", "--background")
 

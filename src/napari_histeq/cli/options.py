@@ -20,7 +20,10 @@ from ..files.treatment import APART, Treatment
 _FILE_RANGES = ("file", "window")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(
+    parser: argparse.ArgumentParser,
+    default_range: str = "'dtype' for uint8 and 'data' otherwise",
+) -> None:
     """Declare the inputs and the options."""
     add = parser.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="an image file or a folder")
@@ -36,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LO,HI",
         help="the values to enhance; or 'auto' (all but outliers), 'data', 'robust', "
         "'dtype', 'file' (each file's own extremes) or 'window' (each file's own); "
-        "default: 'dtype' for uint8 and 'data' otherwise",
+        f"default: {default_range}",
     )
     add("--mask", type=Path, metavar="FILE", help="an image that is nonzero inside")
     add(

@@ -1,121 +1,282 @@
-"""Trials on the plane on view, reduced to what a gallery shows."""
+"""Several recipes on the plane on view: their pictures, their measures, their names."""
 
+import math
+import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from PIL import Image
 
-from ..core.comparing import comparison
-from ..core.comparing.comparison import Trial
-from ..core.fitting.plan import Plan
+from ..core.comparing.comparison import CANNOT_RUN, Evaluation, label
+from ..core.errors import HistEqError, explain
 from ..core.methods.base import Method
-from ..core.pixels.block import Block
-from ..core.pixels.counting import look_up
 from ..core.pixels.jit import Array
-from ..core.pixels.regions import Shape, whole
-from ..core.pixels.source import Source
+from ..core.pixels.levels import Levels
+from ..core.pixels.regions import extent
 from ..core.pixels.threads import steps
 from ..core.recipe import Recipe
 from ..core.running.on_demand import Enhancement, Pyramid, View
-from . import inspection
+from . import inspection, tiles
+from .inspection import Saturation
+from .tiles import Picture, Viewport
 
-THUMBNAIL_SIDE = 384
+#: A plane up to this size is kept in memory while it is compared.
+_MOST_HELD = 1 << 24
+#: Beyond this many, the fits that are no longer on show are let go.
+_MOST_FITS = 32
+
+
+@dataclass(frozen=True)
+class Channel:
+    """An image, or a channel of one, with the options that methods are tried with."""
+
+    pyramid: Pyramid
+    options: Recipe
+    name: str = field(compare=False)
+    #: The R, G and B bytes of its 256 shades.
+    colormap: bytes = field(compare=False)
+    #: Whether it mixes with the other channels by the minimum, and not by adding.
+    darkens: bool = field(default=False, compare=False)
+
+    def pyramid_for(self, recipe: Recipe) -> Pyramid:
+        """Return the image with the mask and the background that a recipe asks for."""
+        options = self.options
+        if recipe.needs_mask and not options.needs_mask:
+            raise HistEqError(
+                "This was tuned with a painted mask. Choose it above, under Mask."
+            )
+        if (recipe.needs_mask, recipe.background) == (
+            options.needs_mask,
+            options.background,
+        ):
+            return self.pyramid
+        levels = [
+            replace(
+                one,
+                mask=one.mask if recipe.needs_mask else None,
+                background=recipe.background,
+            )
+            for one in self.pyramid.levels
+        ]
+        return Pyramid(levels, stored=self.pyramid.stored)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """What a tile shows: a recipe for each channel, or None to leave that as it is."""
+
+    recipes: tuple[Recipe | None, ...]
+    #: The method's short name with its parameters. It is unique within a gallery.
+    label: str
+    title: str
+    #: A line on what it does.
+    use: str
+
+    @classmethod
+    def of(
+        cls, recipes: Sequence[Recipe | None], channels: Sequence[Channel]
+    ) -> "Candidate":
+        """Name the recipes of some channels."""
+        methods = [recipe.method if recipe else None for recipe in recipes]
+        first = next(filter(None, methods), None)
+        if first is None:
+            return cls(tuple(recipes), "original", "Original", "Shown over the same range.")
+        if len(set(methods)) == 1:
+            return cls(tuple(recipes), label(first), first.about.title, first.about.use)
+        labels = [label(method) if method else "unchanged" for method in methods]
+        names = [method.name if method else "none" for method in methods]
+        title = first.about.title if len(set(names)) == 1 else "A method for each channel"
+        lines = map("{}: {}".format, _short_names(channels), labels)
+        return cls(tuple(recipes), " + ".join(names), title, "\n".join(lines))
+
+    @classmethod
+    def of_methods(
+        cls, methods: Sequence[Method], channels: Sequence[Channel]
+    ) -> "Candidate":
+        """Give a method for each channel, or one for all, the channels' options."""
+        each = methods if len(methods) > 1 else [methods[0]] * len(channels)
+        pairs = zip(channels, each, strict=True)
+        return cls.of(
+            [replace(one.options, method=method) for one, method in pairs], channels
+        )
+
+    @property
+    def method(self) -> Method | None:
+        """The method of the first channel that has one; None for the original."""
+        return next((recipe.method for recipe in self.recipes if recipe), None)
+
+
+def _short_names(channels: Sequence[Channel]) -> list[str]:
+    """Drop the first word of the channels' names if it is shared, as a file's name is."""
+    parts = [channel.name.split(maxsplit=1) for channel in channels]
+    if all(len(part) == 2 and part[0] == parts[0][0] for part in parts):
+        return [rest for _, rest in parts]
+    return [channel.name for channel in channels]
+
+
+def numbered(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Tell candidates of one label apart by a number."""
+    seen: Counter[str] = Counter()
+    unique = []
+    for one in candidates:
+        seen[one.label] += 1
+        count = seen[one.label]
+        unique.append(one if count == 1 else replace(one, label=f"{one.label} ({count})"))
+    return unique
 
 
 @dataclass(frozen=True)
 class GalleryEntry:
-    """A trial without its pixels. The original's has no trial."""
+    """A candidate, with as much as is known of it so far."""
 
-    label: str
-    trial: Trial | None
-    thumbnail: Array | None = None
-    #: Per channel.
-    counts: Array | None = None
+    candidate: Candidate
+    picture: Picture | None = None
+    #: Of the whole plane, for each channel that is enhanced, by the channel's index.
+    evaluations: dict[int, Evaluation] = field(default_factory=dict)
+    #: The plane's histogram for each channel, or for R, G and B.
+    counts: Sequence[Array] = ()
+    error: str = ""
+
+    @property
+    def measures(self) -> dict[str, float]:
+        """The mean of each measure over the channels, and their ``seconds`` in all."""
+        each = list(self.evaluations.values())
+        if not each:
+            return {}
+        means = {
+            key: sum(one.measures[key] for one in each) / len(each)
+            for key in each[0].measures
+        }
+        return means | {"seconds": sum(one.seconds for one in each)}
+
+
+@dataclass
+class _Fit:
+    enhancement: Enhancement
+    seconds: float
+    measured: tuple[Evaluation, Array] | None = None
 
 
 @dataclass
 class Comparison:
-    """One plane, on which methods are tried with the options of `setting`.
+    """One plane of some channels. It keeps fits and measures while the user pans.
 
-    It is made and compared on the GUI thread, and reads nothing until `load`.
+    It is made on the GUI thread, and reads nothing until a job asks.
     """
 
-    pyramid: Pyramid
-    view: View
-    #: The plane's axes, down and across the screen.
-    axes: Shape
-    setting: Recipe
-    #: The R, G and B bytes of the 256 shades of a gray image.
-    colormap: bytes
-    _entries: dict[Method, GalleryEntry] = field(default_factory=dict, compare=False)
+    channels: Sequence[Channel]
+    #: All of the plane.
+    plane: Viewport
+    _fits: dict[tuple[int, Recipe], _Fit] = field(default_factory=dict, compare=False)
+    _held: bool = field(default=False, compare=False)
 
-    def load(self) -> inspection.Saturation:
-        """Read the plane, and tell how it sits in the range."""
-        ((*_, plane),) = self.pyramid.read(self.view).groups(tuple(sorted(self.axes)))
-        self._source = Source(plane.values, plane.rgb, plane.mask)
-        self._options = replace(self.setting, axes=None, dtype=None)
-        trial = Enhancement(Pyramid([self._source]), self._options)
-        self._levels = trial.mapping(()).levels
-        return inspection.saturation(trial, View(0, whole(plane.shape)))
+    def find_ranges(self) -> Iterator[None]:
+        """Go through each channel for its range, which may take reading a whole stack."""
+        for channel in self.channels:
+            enhancement = Enhancement(channel.pyramid, channel.options)
+            enhancement.value_range(enhancement.index_at(self._view(self.plane)))
+        yield None
 
-    def original(self) -> GalleryEntry:
-        """Return the entry of the plane as it is."""
-        return self._entry("original", None, np.asarray(self._source.data))
+    def entries(
+        self, candidates: Sequence[Candidate], viewport: Viewport
+    ) -> Iterator[GalleryEntry]:
+        """Yield each candidate with its picture, and then again with its measures."""
+        if (
+            not self._held
+            and math.prod(extent((view := self._view(self.plane)).region)) <= _MOST_HELD
+        ):
+            for channel in self.channels:
+                channel.pyramid.hold([view])
+            self._held = True
+        if len(self._fits) > _MOST_FITS:
+            wanted = {pair for one in candidates for pair in enumerate(one.recipes)}
+            self._fits = {key: fit for key, fit in self._fits.items() if key in wanted}
+        drawn = []
+        for candidate in steps(candidates, "Comparing"):
+            try:
+                drawn.append(GalleryEntry(candidate, self._picture(candidate, viewport)))
+            except CANNOT_RUN as error:
+                drawn.append(GalleryEntry(candidate, error=explain(error)))
+            yield drawn[-1]
+        for entry in steps([entry for entry in drawn if not entry.error], "Measuring"):
+            yield self._measured(entry)
 
-    def entries(self, methods: Sequence[Method]) -> Iterator[GalleryEntry]:
-        """Try each method, unless it has been tried."""
-        for method in steps(methods, "Comparing"):
-            if method not in self._entries:
-                recipe = replace(self._options, method=method)
-                self._entries[method] = self._of(comparison.attempt(self._source, recipe))
-            yield self._entries[method]
-
-    def sweep(self, method: Method, name: str) -> Iterator[GalleryEntry]:
-        """Try each value of a parameter; the label names the default value too."""
-        varied = comparison.sweep(method, name)
-        for variant, entry in zip(varied, self.entries(varied), strict=True):
-            yield replace(entry, label=f"{method.name} {name}={getattr(variant, name):g}")
-
-    def suggestions(self, shift_percent: float, least_psnr: float) -> list[GalleryEntry]:
-        """Return the best few results within the limits.
-
-        They are measured against the plane as the range shows it. The saturating of one
-        hot pixel would otherwise put every method beyond the limits.
-        """
-        lo, hi, plane = self._levels.lo, self._levels.hi, self._source.read().usable()
-        shown = np.clip(plane.values, lo, hi).astype(plane.values.dtype)
-        trials = comparison.suggest(
-            Source(shown, plane.rgb, plane.mask),
-            replace(self._options, value_range=(lo, hi)),
-            shift_percent / 100 * (hi - lo),
-            least_psnr,
-        )
-        return [self._of(trial) for trial in trials]
+    def saturations(self) -> list[Saturation]:
+        """Tell how each channel sits in its range."""
+        return [
+            inspection.saturation(
+                self._fit(at, one.options).enhancement, self._view(self.plane)
+            )
+            for at, one in enumerate(self.channels)
+        ]
 
     def costs(self, method: Method) -> list[float]:
-        """Return a multi-histogram method's cost for k = 1, 2, ...; else nothing."""
-        if not hasattr(method, "rho"):
-            return []
-        plan = Plan.of(replace(self._options, method=method), self._source)
-        return list(plan.fit_block(self._source.read()).fits[0].details.get("costs", []))
+        """Return a multi-histogram method's cost for each k, on the first channel."""
+        enhancement = self._fit(
+            0, replace(self.channels[0].options, method=method)
+        ).enhancement
+        mapping = enhancement.mapping_at(self._view(self.plane))
+        return list(mapping.fits[0].details.get("costs", []))
 
-    def _of(self, trial: Trial) -> GalleryEntry:
-        label = comparison.label(trial.recipe.method)
-        if trial.pixels is None:
-            return GalleryEntry(label, trial)
-        return self._entry(label, replace(trial, pixels=None), trial.pixels)
+    def _view(self, viewport: Viewport) -> View:
+        return viewport.view([level.shape for level in self.channels[0].pyramid.levels])
 
-    def _entry(self, label: str, trial: Trial | None, pixels: Array) -> GalleryEntry:
-        block = Block.of(np.asarray(pixels), self._source.mask, self._source.rgb)
-        levels = self._levels.quantize(block.usable().values)
-        shades = np.linspace(0, 255, self._levels.top + 1).round().astype(np.uint8)
-        picture = Image.fromarray(look_up(levels, shades))
-        picture.thumbnail((THUMBNAIL_SIDE, THUMBNAIL_SIDE), Image.Resampling.BOX)
-        small = np.asarray(picture)
-        if not block.rgb:
-            small = np.frombuffer(self.colormap, np.uint8).reshape(256, 3)[small]
-        small = small.swapaxes(0, 1) if self.axes[0] > self.axes[1] else small
-        return GalleryEntry(
-            label, trial, small, inspection.bars(block, self._levels).counts
-        )
+    def _fit(self, at: int, recipe: Recipe) -> _Fit:
+        if (at, recipe) not in self._fits:
+            start = time.perf_counter()
+            enhancement = Enhancement(self.channels[at].pyramid_for(recipe), recipe)
+            enhancement.mapping_at(self._view(self.plane))
+            self._fits[at, recipe] = _Fit(enhancement, time.perf_counter() - start)
+        return self._fits[at, recipe]
+
+    def _shown(self, at: int, recipe: Recipe | None) -> tuple[Enhancement, Levels]:
+        """Return a channel's enhancement, and the range over which its tile is shown."""
+        enhancement = self._fit(at, recipe or self.channels[at].options).enhancement
+        mapping = enhancement.mapping_at(self._view(self.plane))
+        levels = mapping.target(enhancement.plan.asked_type) if recipe else mapping.levels
+        return enhancement, levels
+
+    def _picture(self, candidate: Candidate, viewport: Viewport) -> Picture:
+        def shades(at: int, recipe: Recipe | None) -> Array:
+            enhancement, levels = self._shown(at, recipe)
+
+            def read(view: View) -> Array:
+                return (
+                    enhancement.read(view)
+                    if recipe
+                    else enhancement.pyramid.read(view).values
+                )
+
+            return tiles.read_shades(read, self._view(viewport), viewport, levels)
+
+        each = [shades(at, recipe) for at, recipe in enumerate(candidate.recipes)]
+        colormaps = [channel.colormap for channel in self.channels]
+        darken = any(channel.darkens for channel in self.channels)
+        return Picture(tiles.coloured(each, colormaps, darken), viewport)
+
+    def _measured(self, entry: GalleryEntry) -> GalleryEntry:
+        view, evaluations, counts = self._view(self.plane), {}, []
+        for at, recipe in enumerate(entry.candidate.recipes):
+            enhancement, levels = self._shown(at, recipe)
+            if recipe is None:
+                counts += list(
+                    inspection.bars(enhancement.pyramid.read(view), levels).counts
+                )
+                continue
+            fit = self._fit(at, recipe)
+            if fit.measured is None:
+                start = time.perf_counter()
+                # A twin holds the pixels, so that they go once they are measured.
+                twin = enhancement.with_pyramid(enhancement.pyramid)
+                twin.prepare([view])
+                seconds = fit.seconds + time.perf_counter() - start
+                source = twin.pyramid.read(view)
+                result = source.with_values(
+                    np.asarray(twin.read(view)), source.usable().mask
+                )
+                evaluation = Evaluation(recipe, inspection.measures(twin, view)[1], seconds)
+                fit.measured = evaluation, inspection.bars(result, levels).counts
+            evaluations[at] = fit.measured[0]
+            counts += list(fit.measured[1])
+        return replace(entry, evaluations=evaluations, counts=counts)

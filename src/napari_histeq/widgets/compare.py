@@ -1,24 +1,35 @@
-"""The dock that tries several methods on the plane on view."""
+"""The dock that shows several methods on the region on the canvas."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from qtpy.QtWidgets import QApplication, QPushButton, QTabWidget
+from napari import Viewer
+from napari.layers import Image
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QApplication, QPushButton, QTabWidget, QWidget
 
 from ..core.comparing import comparison
+from ..core.comparing.comparison import Evaluation
+from ..core.comparing.suggestion import Suggestions, search_channels
 from ..core.errors import HistEqError
+from ..core.methods.base import Method
 from ..core.methods.classes import HE
+from ..core.methods.matching import Match
+from ..core.recipe import Channel as ChannelRecipe
+from ..core.recipe import CompositeRecipe, Recipe
 from ..files import tables
-from ..live.gallery import Comparison, GalleryEntry
+from ..live.gallery import Candidate, Channel, Comparison, GalleryEntry, numbered
 from ..live.inspection import Saturation
 from ..live.request import Request
 from ..live.runner import Job
-from .panels.compare_tabs import Methods, Suggest, Sweep, Work
+from .panels.compare_tabs import CompareTab, Methods, Pinned, Suggest, Sweep
 from .panels.figure import save_figure
 from .panels.gallery import Gallery
+from .panels.histograms import CHANNEL_COLOURS
 from .panels.image_picker import NO_IMAGE, ImagePicker
 from .panels.options_form import OptionsForm
 from .parts import dialogs
@@ -27,34 +38,45 @@ from .parts.buttons import Action, MenuButton
 from .parts.dock import Dock
 from .parts.layout import Note, side_by_side
 from .parts.pause import Pause
-from .viewer import geometry, origins
+from .viewer import geometry, origins, viewport
+from .viewer.composites import channel_axis, channels_of
 from .viewer.grid import Grid
+from .viewer.watched import Links
 
-#: Of a multiscale image, the finest level with planes within this size is compared.
-_MOST_PIXELS = 1 << 22
-_PAUSE_MS = 120
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PAUSE_MS = 100
+#: Stands in the grid for a channel that has no method: its own histogram is its target.
+_UNCHANGED = Match(blend=1)
+#: What the job that fills the gallery answers. None ends it.
+Answer = GalleryEntry | dict[int, Saturation] | list[float] | None
 
 
 class CompareDock(Dock):
-    """Whichever tab is open asks the tab; the gallery and the table answer."""
+    """The open tab lists the candidates, and the gallery shows them."""
 
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, tall=True, width=440)
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer, tall=True, width=480)
         self.picker = ImagePicker(self.viewer, tuple)
         self.setting = OptionsForm(self.viewer, one_plane=True)
         self.tabs, self.gallery, self.status = QTabWidget(), Gallery(), Note()
         self.methods, self.sweep, self.suggest = Methods(), Sweep(self.viewer), Suggest()
-        for tab in (self.methods, self.sweep, self.suggest):
-            self.tabs.addTab(tab, type(tab).__name__)
-            self.tabs.setTabToolTip(self.tabs.count() - 1, tab.__doc__)
-            tab.edited.connect(self._schedule)
-        self.tabs.setCornerWidget(self.methods.shortcuts)
+        self.pinned = Pinned(self.pin_tuned)
+        for tab in (self.methods, self.suggest, self.sweep, self.pinned):
+            self.tabs.setTabToolTip(self.tabs.addTab(tab, type(tab).__name__), tab.__doc__)
+            tab.edited.connect(self._on_edit)
         self.page.add_row("Image", self.picker)
         self.page.add(self.setting, self.tabs)
         self.page.add(self.gallery, stretch=1)
 
-        self.background_work = Background(self.native)
+        #: Searching and finding ranges go on while the user pans and scrolls.
+        self.background_work, self.search_work = (
+            Background(self.native),
+            Background(self.native),
+        )
         self.busy = BusySign(self.background_work, "Comparing")
+        self.search_busy = BusySign(self.search_work, "Searching")
         tooltip = "Lay the original and the results out in napari's grid, and back."
         self.grid_button = QPushButton("Show in viewer", toolTip=tooltip, checkable=True)
         actions: dict[str, Action] = {
@@ -64,39 +86,75 @@ class CompareDock(Dock):
         }
         tooltip = "Take the table or the gallery away."
         self.save_button = MenuButton("Save", tooltip, actions, self.status)
-        self.footer.addWidget(self.status)
-        self.footer.addWidget(self.busy)
+        for part in (self.status, self.search_busy, self.busy):
+            self.footer.addWidget(part)
         self.footer.addWidget(side_by_side(self.grid_button, self.save_button))
 
         self.grid: Grid | None = None
+        self._layers: list[Image] = []
+        self._links = Links()
         self._comparison: Comparison | None = None
-        self._costs: list[float] = []
+        #: What the gallery's job and the search were last started for.
+        self._shown: object = None
+        self._searched: object = None
+        self._cancelled = False
         self._pause = Pause(self.native, _PAUSE_MS, self._start)
+        self._canvas = _CanvasWatch(self.native, self._schedule)
         self._connect()
-        self._on_tab()
         self._on_source()
 
     def reset_choices(self, *_: object) -> None:
         """Follow the viewer's list of layers."""
+        left = [layer for layer in self._layers if layer in self.viewer.layers]
+        if left and self.picker.value not in self.viewer.layers:
+            self.picker.value = left[0]  # the other channels go on
         self.picker.refresh()
         self.setting.refresh()
+        if channels_of(self.viewer, self.picker.value) != self._layers:
+            self._on_source()
 
     def wake(self) -> None:
-        self._schedule()
+        self._on_edit()
 
     def sleep(self) -> None:
+        self._stop()
         self._schedule()
 
     def on_tab_change(self, in_front: bool) -> None:
         self._set_awake(in_front)  # leave the cores to the Workbench
 
-    def table(self) -> Any:
-        """Return the results as `compare` does, with the source's name."""
-        source = self.picker.value
-        table = comparison.table(
-            [entry.trial for entry in self._results() if entry.trial], source.rgb
-        )
-        table.insert(0, "image", source.name)
+    def pin_tuned(self) -> None:
+        """Pin the settings of the image's topmost result, be it live or kept."""
+        results = {
+            origins.ORIGINS[layer].source(): Recipe.from_dict(layer.metadata["histeq"])
+            for layer in origins.with_results(self.viewer, self._layers)
+            if layer not in self._layers and layer not in origins.TEMPORARY
+        }
+        recipes = tuple(results.get(layer) for layer in self._layers)
+        if not results:
+            self.status.warn("This image has no result yet. Tune one in the Workbench.")
+        elif recipes in self.pinned.recipes:
+            self.status.say("These settings are pinned already.")
+        else:
+            self._toggle_pin(recipes)
+
+    def table(self) -> "pd.DataFrame":
+        """Return the results as `compare` does, with a row for each channel's layer."""
+        rows = [
+            (
+                entry,
+                layer.name,
+                entry.evaluations.get(at) or Evaluation(recipe, error=entry.error),
+            )
+            for entry in self.gallery.entries[1:]
+            for at, (layer, recipe) in enumerate(
+                zip(self._layers, entry.candidate.recipes, strict=True)
+            )
+            if recipe and (entry.evaluations or entry.error)
+        ]
+        labels = [entry.candidate.label for entry, _, _ in rows]
+        table = comparison.table([row[2] for row in rows], self._layers[0].rgb, labels)
+        table.insert(0, "image", [name for _, name, _ in rows])
         return table
 
     def copy_table(self) -> None:
@@ -106,7 +164,7 @@ class CompareDock(Dock):
 
     def save_table(self) -> None:
         """Write the table to a file."""
-        name, table = self.picker.value.name, self.table()
+        name, table = self._layers[0].name, self.table()
         if path := dialogs.ask_save(
             self.native, origins.files(self.viewer), "Save table", name, ["CSV (*.csv)"]
         ):
@@ -114,27 +172,35 @@ class CompareDock(Dock):
             self.status.say(f"Saved {path.name}.")
 
     def save_gallery(self) -> None:
-        """Write the gallery to a file."""
-        name, entries = self.picker.value.name, list(self.gallery.entries)
+        """Write the tiles to a file, in their order."""
+        entries = [(entry, self.gallery.caption(entry)) for entry in self.gallery.ordered]
+        names, colours = [layer.name for layer in self._layers], _bar_colours(self._layers)
+        stem, inputs = f"{names[0]} compared", origins.files(self.viewer)
         if path := dialogs.ask_save(
-            self.native,
-            origins.files(self.viewer),
-            "Save figure",
-            f"{name} compared",
-            ["PNG (*.png)"],
+            self.native, inputs, "Save figure", stem, ["PNG (*.png)"]
         ):
-            save_figure(entries, name, path)
+            save_figure(entries, ", ".join(names), colours, path)
             self.status.say(f"Saved {path.name}.")
+
+    @property
+    def _tab(self) -> CompareTab:
+        tab: CompareTab = self.tabs.currentWidget()
+        return tab
 
     def _connect(self) -> None:
         self.tabs.currentChanged.connect(self._on_tab)
         self.picker.changed.connect(self._on_source)
-        self.setting.edited.connect(self._schedule)
-        self.setting.drifted.connect(self._on_view)
+        self.setting.edited.connect(self._on_edit)
+        self.setting.drifted.connect(self._schedule)
         self.gallery.picked.connect(self._open)
+        self.gallery.pin_clicked.connect(self._on_pin)
         self.grid_button.toggled.connect(self._lay_out)
-        self.busy.stopped.connect(self._on_stopped)
-        self.viewer.dims.events.point.connect(self._on_view)
+        for sign in (self.busy, self.search_busy):
+            sign.stopped.connect(self._on_stopped)
+        for name in geometry.VIEW_EVENTS:
+            self.viewer.dims.events.emitters[name].connect(self._schedule)
+        for name in viewport.CAMERA_EVENTS:
+            geometry.camera(self.viewer).events.emitters[name].connect(self._schedule)
         events = self.viewer.layers.events
         events.inserted.connect(self.picker.welcome)
         for name in ("inserted", "removed", "reordered", "renamed"):
@@ -142,130 +208,231 @@ class CompareDock(Dock):
 
     def _on_source(self) -> None:
         source = self.picker.value
-        self.setting.set_source(source)
-        for tab in (self.methods, self.sweep):
-            tab.adapt(source is not None and source.rgb)
-        self._comparison = None
-        self.gallery.begin(source is not None and source.rgb)
-        self._schedule()
+        layers = channels_of(self.viewer, source)
+        self.setting.set_source(source, layers)
+        if layers != self._layers or not layers:
+            self._stop()
+            self._layers, self._comparison = layers, None
+            self._links.cut()
+            for layer in layers:
+                self._links.add(
+                    layer, ("colormap", "name", *geometry.PLACEMENT), self._schedule
+                )
+            for tab in (self.methods, self.sweep, self.suggest, self.pinned):
+                tab.adapt(layers)
+            self.gallery.adapt(bool(layers and layers[0].rgb), len(layers) > 1)
+            self.gallery.mark_pinned(self.pinned.recipes)
+        self._on_edit()
 
     def _on_tab(self, *_: object) -> None:
-        tab = self.tabs.currentWidget()
-        self.methods.shortcuts.setVisible(tab is self.methods)
-        self.gallery.unsort()
-        self.tabs.setFixedHeight(tab.sizeHint().height() + 32)
+        self.gallery.order.value = None
+        self._on_edit()
+
+    def _on_edit(self, *_: object) -> None:
+        self.tabs.setFixedHeight(self._tab.sizeHint().height() + 32)
+        self.save_button.setEnabled(False)
+        self._shown, self._cancelled = None, False
         self._schedule()
 
-    def _on_view(self, *_: object) -> None:
-        try:
-            unchanged = (
-                self.picker.value is None or self._new_comparison() == self._comparison
-            )
-        except HistEqError:
-            unchanged = False
-        if not unchanged:
-            self._schedule()
+    def _on_pin(self, candidate: Candidate) -> None:
+        self._toggle_pin(candidate.recipes)
+
+    def _toggle_pin(self, recipes: tuple[Recipe | None, ...]) -> None:
+        self.pinned.toggle(recipes)
+        self.gallery.mark_pinned(self.pinned.recipes)
+        if self._tab is self.pinned:
+            self._on_edit()
 
     def _schedule(self, *_: object) -> None:
-        self.background_work.runner.cancel()
-        self.save_button.setEnabled(False)
-        self._pause.start()
+        if not self._pause.isActive():  # so that the tiles keep up with a long drag
+            self._pause.start()
 
-    def _new_comparison(self) -> Comparison:
-        source, dims = self.picker.value, self.viewer.dims
-        shades = source.colormap.map(np.linspace(0, 1, 256))[:, :3]
-        return Comparison(
-            self.setting.pyramid(),
-            geometry.plane(source, dims, _MOST_PIXELS),
-            geometry.layout(source, dims).order[-2:],
-            self.setting.recipe(HE()),
-            (255 * shades).round().astype(np.uint8).tobytes(),
+    def _stop(self) -> None:
+        self.background_work.cancel()
+        if self.search_work.busy:
+            self.search_work.cancel()
+            self._searched = None
+
+    def _on_stopped(self) -> None:
+        self._stop()
+        self._cancelled = True
+        self.status.say("Cancelled.", link=("Go on", self._on_edit))
+        self._enable()
+
+    def _channel(self, layer: Image) -> Channel:
+        colours = 255 * layer.colormap.map(np.linspace(0, 1, 256))[:, :3]
+        return Channel(
+            self.setting.pyramid(layer),
+            self.setting.recipe(HE(), layer),
+            layer.name,
+            colours.round().astype(np.uint8).tobytes(),
+            layer.blending == "minimum",
         )
 
     def _start(self) -> None:
-        if self.picker.value is None or not self.awake:
+        """Bring the work in line with the controls and the canvas."""
+        if not (self._layers and self.awake):
             self.grid_button.setChecked(False)
-            self.grid_button.setEnabled(False)
+            self._enable()
             self.status.say(NO_IMAGE if self.awake else "")
             return
+        if self._cancelled:
+            return
         try:
-            compared = self._new_comparison()
+            channels = [self._channel(layer) for layer in self._layers]
         except HistEqError as error:
+            self._stop()
             self.status.warn(str(error))
             return
-        if compared != self._comparison:
-            self._comparison = compared
-        self.status.say("")
-        work = partial(_answers, self._comparison, self.tabs.currentWidget().work())
-        self.background_work.submit(Job(work, self._receive, self.status.warn))
+        compared = Comparison(channels, viewport.whole_plane(self.viewer, self._layers[0]))
+        if same_plane := self._comparison is not None and compared == self._comparison:
+            compared = replace(self._comparison, channels=channels)
+        self._comparison = compared
+        self._search(compared)
+        original = Candidate.of([None] * len(channels), channels)
+        candidates = numbered([original, *self._tab.candidates(channels)])
+        region = viewport.on_canvas(self.viewer, self._layers[0], self._canvas.find())
+        looks = [(channel.colormap, channel.darkens) for channel in channels]
+        if (shown := (compared, candidates, region, looks)) != self._shown:
+            self._shown = shown
+            self.background_work.cancel()
+            self.gallery.begin(candidates, same_plane)
+            entries = partial(compared.entries, candidates, region)
+            work = partial(_answers, compared, entries, self._tab.costs_of)
+            self.background_work.submit(Job(work, self._receive, self.status.warn))
 
-    def _receive(self, answer: GalleryEntry | Saturation | list[float] | None) -> None:
-        tab = self.tabs.currentWidget()
-        if isinstance(answer, Saturation):
-            self.setting.show_saturation(answer)
-            self.gallery.begin(self.picker.value.rgb)
-            self._costs = []
-        elif isinstance(answer, GalleryEntry):
-            self.gallery.add(answer)
-        elif answer is None:
-            self.status.say(tab.verdict(self._results()))
-            self._lay_out(self.grid_button.isChecked())
+    def _search(self, compared: Comparison) -> None:
+        """Start Suggest if it is open and has not run on this; else find the ranges."""
+        aim = self.suggest.aim_chosen if self._tab is self.suggest else None
+        if (wanted := (compared.channels, aim)) == self._searched:
+            return
+        self._searched = wanted
+        self.search_work.cancel()
+        if aim is None:
+            job = Job(compared.find_ranges, self._schedule, self.status.warn)
+        elif self.suggest.has_finished(compared.channels):
+            return
         else:
-            self._costs = answer
-        tab.display(self._results(), self._costs)
-        self.save_button.setEnabled(bool(self._results()))
-        self.grid_button.setEnabled(bool(self._results() or self.grid))
+            self.suggest.begin(compared.channels)
+            pairs = [(one.pyramid, one.options) for one in compared.channels]
 
-    def _results(self) -> list[GalleryEntry]:
-        return self.gallery.entries[1:]
+            def search() -> Iterator[Suggestions | None]:
+                yield from search_channels(pairs, aim)
+                yield None
 
-    def _on_stopped(self) -> None:
-        self.status.say("Cancelled.", link=("Go on", self._schedule))
+            job = Job(search, self._on_suggestions, self._on_search_failed)
+        self.search_work.submit(job)
+
+    def _on_suggestions(self, found: Suggestions | None) -> None:
+        self.suggest.receive(found)
+        self._shown = None  # the verdict is new, even if the picks are not
+        self._schedule()
+
+    def _on_search_failed(self, reason: str) -> None:
+        self.suggest.fail(reason)
+        self.status.warn(reason)
+
+    def _receive(self, answer: Answer) -> None:
+        if isinstance(answer, GalleryEntry):
+            self.gallery.add(answer)
+        elif isinstance(answer, dict):
+            for at, saturation in answer.items():
+                self.setting.show_saturation(saturation, self._layers[at])
+        elif answer is None:
+            self.status.say(self._tab.verdict(self.gallery.entries[1:]))
+            self._lay_out(self.grid_button.isChecked())
+            self._enable()
+        else:
+            self.sweep.costs = answer
+        self._tab.display(self.gallery.entries[1:])
+
+    def _enable(self) -> None:
+        results = self.gallery.entries[1:] if self.awake else []
+        self.save_button.setEnabled(any(entry.picture for entry in results))
+        self.grid_button.setEnabled(bool(results or self.grid))
 
     def _lay_out(self, on: bool) -> None:
         """Bring napari's grid in line with the gallery, or leave it."""
-        source, requests = self.picker.value, {}
+        requests = {}
         if on and self._comparison:
+            channels = self._comparison.channels
             requests = {
-                entry.label: [Request(self._comparison.pyramid, self._recipe(entry))]
-                for entry in self._results()
-                if entry.thumbnail is not None
+                entry.candidate.label: list(
+                    map(_request, channels, entry.candidate.recipes)
+                )
+                for entry in self.gallery.entries[1:]
+                if entry.picture is not None
             }
-        if self.grid and not (requests and self.grid.holds([source], list(requests))):
+        if self.grid and not (requests and self.grid.holds(self._layers, list(requests))):
             grid, self.grid = self.grid, None
             grid.close()
         if self.grid:
             self.grid.update(requests)
         elif requests:
-            self.grid = Grid(self.viewer, [source], requests, self.native)
+            self.grid = Grid(self.viewer, self._layers, requests, self.native)
         self.grid_button.setText("Back to my layers" if on else "Show in viewer")
-
-    def _recipe(self, entry: GalleryEntry) -> Any:
-        assert self._comparison and entry.trial
-        return replace(self._comparison.setting, method=entry.trial.recipe.method)
 
     def _open(self, entry: GalleryEntry) -> None:
         """Load a result in the Workbench."""
-        if not entry.trial:
+        recipes = entry.candidate.recipes
+        if entry.error:
+            self.status.warn(entry.error)
+        if entry.error or (recipe := next(filter(None, recipes), None)) is None:
             return
-        if entry.trial.error:
-            self.status.warn(entry.trial.error)
-            return
+        if len(recipes) > 1:
+            named = list(
+                map(ChannelRecipe, (layer.name for layer in self._layers), recipes)
+            )
+            recipe = CompositeRecipe(named, channel_axis(self._layers) or -3)
         self.grid_button.setChecked(False)
-        window = self.viewer.window
-        dock, workbench = window.add_plugin_dock_widget(
+        dock, workbench = self.viewer.window.add_plugin_dock_widget(
             "napari-histeq", "Workbench", tabify=True
         )
         dock.show()
         dock.raise_()
-        workbench.load(self._recipe(entry), self.picker.value, self.setting.mask.value)
+        workbench.load(recipe, self.picker.value, self.setting.mask.value)
+
+
+class _CanvasWatch(QObject):
+    """Finds the canvas once the dock is in a window, and reports when it is resized."""
+
+    def __init__(self, dock: QWidget, resized: Callable[[], None]) -> None:
+        super().__init__(dock)
+        self._resized = resized
+        self._canvas: QWidget | None = None
+
+    def find(self) -> QWidget | None:
+        if self._canvas is None and (canvas := viewport.find_canvas(self.parent())):
+            self._canvas = canvas
+            canvas.installEventFilter(self)
+        return self._canvas
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Resize:
+            self._resized()
+        return False
 
 
 def _answers(
-    compared: Comparison, work: Work
-) -> Iterator[GalleryEntry | Saturation | list[float] | None]:
-    """Yield the saturation to begin with, and None to end."""
-    yield compared.load()
-    yield compared.original()
-    yield from work(compared)
+    compared: Comparison,
+    entries: Callable[[], Iterator[GalleryEntry]],
+    costs_of: Method | None,
+) -> Iterator[Answer]:
+    yield from entries()
+    yield dict(enumerate(compared.saturations()))
+    if costs_of:
+        yield compared.costs(costs_of)
     yield None
+
+
+def _request(channel: Channel, recipe: Recipe | None) -> Request:
+    recipe = recipe or replace(channel.options, method=_UNCHANGED)
+    return Request(channel.pyramid_for(recipe), recipe)
+
+
+def _bar_colours(layers: Sequence[Image]) -> list[str]:
+    """Return the colour of each histogram, for white paper."""
+    if len(layers) == 1:
+        return list(CHANNEL_COLOURS) if layers[0].rgb else ["black"]
+    tops = (QColor.fromRgbF(*layer.colormap.map([1.0])[0, :3]) for layer in layers)
+    return [top.darker(130).name() if top.saturation() else "black" for top in tops]

@@ -1,9 +1,9 @@
-"""`compare`, and the sweeps and suggestions that the Compare dock is built on."""
+"""`compare`, and the sweeps that the Compare dock is built on."""
 
 import dask.array as da
 import numpy as np
 import pytest
-from core.pictures import ALL, GRAY, assert_same, colour, disc, every_method, gray, stack
+from core.pictures import ALL, GRAY, colour, disc, every_method, gray, stack
 
 import napari_histeq as he
 from napari_histeq.core.comparing import comparison
@@ -101,40 +101,7 @@ def test_every_declared_sweep_is_in_order_and_changes_the_result(name):
         assert (first != last).any(), key
 
 
-def test_suggestions_are_within_the_limits_and_each_methods_best():
-    image = gray() // 2 + 40
-    trials = comparison.suggest(Source.of(image), he.Recipe("he"), 5, 22)
-    found = {trial.recipe.method.name: trial.measures for trial in trials}
-    assert len(found) == len(trials) > 3
-    contrasts = [trial.measures["contrast"] for trial in trials]
-    assert contrasts == sorted(contrasts, reverse=True)
-    assert contrasts[-1] > he.measure(image)["contrast"]
-    for trial in trials:
-        assert_same(trial.pixels, trial.recipe.apply(image))
-        assert trial.measures == he.measure(trial.pixels, image)
-        assert trial.measures["ambe"] <= 5
-        assert trial.measures["psnr"] >= 22
-    by_r = he.compare(image, [he.RMSHE(r=r) for r in range(6)])
-    assert (
-        found["rmshe"]["contrast"] == by_r.query("ambe <= 5 and psnr >= 22").contrast.max()
-    )
-
-
-def test_the_search_goes_on_when_a_method_runs_out_of_memory(monkeypatch):
-    def fail(*_):
-        raise MemoryError
-
-    monkeypatch.setattr(he.Exact, "_fit", fail)
-    trials = comparison.suggest(Source.of(gray() // 2 + 40), he.Recipe("he"), 5, 22)
-    assert trials
-    assert "exact" not in [trial.recipe.method.name for trial in trials]
-
-
-def test_nothing_is_suggested_when_nothing_qualifies():
-    assert comparison.suggest(Source.of(gray()), he.Recipe("he"), 0, 200) == []
-
-
-def test_a_trial_leaves_the_background_out_of_its_measures():
+def test_an_evaluation_leaves_the_background_out_of_its_measures():
     recipe = he.Recipe("he", background=60)
-    trial = comparison.attempt(Source.of(gray(), background=60), recipe)
-    assert trial.measures == he.measure(recipe.apply(gray()), gray(), mask=gray() > 60)
+    found = comparison.evaluate(Source.of(gray(), background=60), recipe)
+    assert found.measures == he.measure(recipe.apply(gray()), gray(), mask=gray() > 60)

@@ -1,0 +1,67 @@
+"""Which part of a layer's plane is on the canvas."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image
+from qtpy.QtWidgets import QWidget
+
+from ...live.tiles import Viewport
+from . import geometry
+
+#: The events of the camera that move the viewport.
+CAMERA_EVENTS = ("center", "zoom", "orientation")
+
+
+def find_canvas(dock: QWidget) -> QWidget | None:
+    """Return the widget that napari draws in. Not all versions tell its size."""
+    window = dock
+    while parent := window.parentWidget():
+        window = parent
+    drawn = (one for one in window.findChildren(QWidget) if one.inherits("QOpenGLWidget"))
+    return max(drawn, key=QWidget.width, default=None)
+
+
+def whole_plane(viewer: Viewer, layer: Image) -> Viewport:
+    """Return all of the plane on view."""
+    axes = geometry.layout(layer, viewer.dims).order[-2:]
+    region = geometry.plane(
+        layer, viewer.dims, math.prod(map(int, layer.level_shapes[0]))
+    ).region
+    to_world = geometry.to_world(layer)
+    down, across = (float(np.linalg.norm(to_world[:-1, axis])) for axis in axes)
+    *_, vertical, horizontal = map(str, geometry.camera(viewer).orientation)
+    flipped = (
+        bool(to_world[axes[0], axes[0]] < 0) != (vertical == "up"),
+        bool(to_world[axes[1], axes[1]] < 0) != (horizontal == "left"),
+    )
+    return Viewport(region, axes, flipped, down / across)
+
+
+def on_canvas(viewer: Viewer, layer: Image, canvas: QWidget | None) -> Viewport:
+    """Return the part of the plane that the canvas shows; all of it in 3-D, or if none."""
+    plane, camera, dims = whole_plane(viewer, layer), geometry.camera(viewer), viewer.dims
+    if canvas is None or dims.ndisplay != 2:
+        return plane
+    grid = getattr(viewer, "canvas", viewer).grid
+    cells = np.maximum(grid.shape, 1) if grid.enabled else (1, 1)
+    reach = np.divide((canvas.height(), canvas.width()), cells) / (2 * camera.zoom)
+    corners = []
+    for signs in itertools.product((-1, 1), repeat=2):
+        world = np.array(dims.point, float)
+        world[list(dims.displayed)] = camera.center[-2:] + reach * signs
+        corners.append(layer.world_to_data(world[-layer.ndim :]))
+    region = list(plane.region)
+    for axis in plane.axes:
+        places = [corner[axis] + 0.5 for corner in corners]  # a pixel starts half before
+        start, stop = (
+            max(math.floor(min(places)), 0),
+            min(math.ceil(max(places)), region[axis].stop),
+        )
+        if start >= stop:
+            return plane
+        region[axis] = slice(start, stop)
+    return replace(plane, region=tuple(region))
