@@ -97,7 +97,7 @@ class Plan:
     @property
     def group_shape(self) -> Shape:
         """The shape of one group."""
-        return tuple(self.shape[axis] for axis in self.axes)
+        return tuple([self.shape[axis] for axis in self.axes])
 
     @property
     def others(self) -> Shape:
@@ -117,6 +117,8 @@ class Plan:
     @cached_property
     def sample(self) -> Sample | None:
         """The chunks of a group that the method's passes read; None for all."""
+        if self.chunks is None:
+            return None
         method = self.settings.method
         limit = PYRAMID_RANGE_LIMIT if method.uses_extremes else PYRAMID_SAMPLE_LIMIT
         return self._sample(limit, method.grid(self.group_shape))
@@ -188,10 +190,10 @@ class Plan:
     def value_pass(self) -> StatisticsPass | None:
         """A count of every value of the type, if it gives both range and histogram."""
         serves = (
-            math.prod(self.group_shape) >= LEAST_FOR_VALUE_PASS
+            isinstance(self.range_finder, Extremes)
+            and math.prod(self.group_shape) >= LEAST_FOR_VALUE_PASS
             and self.dtype.kind in "iu"
             and self.dtype.itemsize <= 2
-            and isinstance(self.range_finder, Extremes)
             and self.settings.method.statistic() == Histogram()
             and self.mode == color.GRAY
             and self.range_plan.axes == self.axes

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any, ClassVar, Literal, TypeVar, dataclass_transform
 
 import numpy as np
@@ -122,9 +123,9 @@ class Curve(Transfer):
         return look_up(block.values, self._encoded[None])
 
     def write(self, block: Block, top: int, output: Levels, out: Array) -> None:
-        if output not in self._encoded:
-            self._encoded[output] = output.encode(self.table, top)
-        look_up(block.values, self._encoded[output], out)
+        if (table := self._encoded.get(output)) is None:
+            table = self._encoded[output] = output.encode(self.table, top)
+        look_up(block.values, table, out)
 
     def writes_directly(self, output: Levels) -> bool:
         return True
@@ -241,7 +242,12 @@ def method(cls: M) -> M:
 
 def parameters(of: Method | type[Method]) -> dict[str, Parameter]:
     """Return a method's parameter declarations, by name."""
-    return {entry.name: entry.metadata["parameter"] for entry in fields(of)}
+    return dict(_declared(of if isinstance(of, type) else type(of)))
+
+
+@cache
+def _declared(cls: type[Method]) -> dict[str, Parameter]:
+    return {entry.name: entry.metadata["parameter"] for entry in fields(cls)}
 
 
 def varied(counts: Array) -> bool:

@@ -23,7 +23,7 @@ def equalize(counts: Array, thresholds: list[int]) -> Array:
     table = np.arange(len(counts), dtype=np.float64)
     for before, last in itertools.pairwise([-1, *thresholds, len(counts) - 1]):
         first = before + 1
-        totals = np.cumsum(counts[first : last + 1]).astype(np.float64)
+        totals = counts[first : last + 1].cumsum().astype(np.float64)
         if totals.size and totals[-1]:
             table[first : last + 1] = first + (last - first) * totals / totals[-1]
     return table

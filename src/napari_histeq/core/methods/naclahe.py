@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..pixels import noise
-from ..pixels.block import Block, planes
+from ..pixels.block import Block, in_strips, planes
 from ..pixels.jit import Array, frozen, helper, kernel_with
 from ..pixels.levels import Levels, find_bins
 from ..pixels.noise import Noise
@@ -130,13 +130,19 @@ class NACLAHE(CLAHE):
     def output_range(self, levels: Levels) -> Levels:
         return Levels.over(levels.dtype) if levels.dtype == np.uint8 else levels
 
-    def fit(self, gathered: Array, context: FitContext) -> Fit:
-        structure = gathered[..., 1::2]
-        pixels = structure + gathered[..., ::2]
+    def _weights(self, counts: Array) -> Array:
+        structure = counts[:, 1::2].astype(np.float64)
+        pixels = structure + counts[:, ::2]
         # Background beside a sharp edge passes the gate too, but is a small share of its
         # bin. Weighting by that share keeps the slope off the background's level.
         weighted = structure * np.sqrt(structure / np.maximum(pixels, 1))
-        return super().fit(weighted + _FLOOR * pixels.mean(-1, keepdims=True), context)
+        return np.asarray(weighted + _FLOOR * pixels.mean(-1, keepdims=True))
+
+    def fit(self, gathered: Array, context: FitContext) -> Fit:
+        rows = gathered.reshape(-1, gathered.shape[-1])
+        weights = np.empty((len(rows), rows.shape[1] // 2))
+        in_strips(lambda counts, out: np.copyto(out, self._weights(counts)), rows, weights)
+        return super().fit(weights.reshape(*gathered.shape[:-1], -1), context)
 
 
 @helper

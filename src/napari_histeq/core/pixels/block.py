@@ -57,6 +57,8 @@ class Block:
 
     def with_values(self, values: Array, mask: Array | None) -> "Block":
         """Return other pixels in the same place."""
+        if values is self.values and mask is self.mask:
+            return self
         return Block(values, mask, self.origin, self.core, self.shape)
 
     def usable(self) -> "Block":
@@ -90,14 +92,16 @@ class Block:
 
     def strip(self, core: Region, halo: int = 0) -> "Block":
         """Return a part of `values`, with `halo` neighbours in the last two axes."""
-        held = self.values.shape[: len(self.shape)]
-        outer = grow(core, halo, range(len(held))[-2:], held) if halo else core
+        outer = core
+        if halo:
+            held = self.values.shape[: len(self.shape)]
+            outer = grow(core, halo, range(len(held))[-2:], held)
         start = corner(outer)
         return Block(
             self.values[outer],
             None if self.mask is None else self.mask[outer],
             tuple(map(operator.add, self.origin, start)),
-            relative(core, start),
+            relative(core, start) if halo else whole(extent(core)),
             self.shape,
         )
 
@@ -117,6 +121,9 @@ class Block:
         With it come the group's index along the other axes of the larger array, and
         the key that picks that part out of `values`.
         """
+        if len(axes) == len(self.shape):
+            yield (), (slice(None),) * len(axes), self
+            return
         others = [axis for axis in range(len(self.shape)) if axis not in axes]
         for local in itertools.product(*(range(self.values.shape[a]) for a in others)):
             at = dict(zip(others, local, strict=True))

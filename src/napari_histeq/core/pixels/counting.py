@@ -34,8 +34,9 @@ def look_up(levels: Array, table: Array, out: Array | None = None) -> Array:
     """Return ``table[levels]``, in a contiguous `out` if one is given."""
     if out is None:
         out = np.empty(levels.shape, table.dtype)
-    bits = f"u{table.itemsize}"  # one kernel serves all types of a size
-    levels, table, flat = frozen(levels), frozen(table).view(bits), out.ravel().view(bits)
+    levels, table, flat = frozen(levels), frozen(table), out.ravel()
+    if table.dtype.kind != "u":  # one kernel serves all types of a size
+        table, flat = table.view(f"u{table.itemsize}"), flat.view(f"u{table.itemsize}")
     if levels.itemsize == table.itemsize == 1:
         _look_up_bytes(levels, table, flat, True)
     else:

@@ -28,7 +28,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 #: Compiling holds the GIL, so it waits until no twin has been needed for this long...
 _QUIET_SECONDS = 0.5
 #: ...or, under a slider that never rests, for this long at most.
-_LONGEST_WAIT_SECONDS = 3.0
+_LONGEST_WAIT_SECONDS = 1.5
 _SWITCH_SECONDS = 0.0005
 
 _lock = threading.RLock()
@@ -94,12 +94,25 @@ class Kernel:
         self._ready: set[Hashable] = set()
 
     def __call__(self, *args: Any) -> Any:
-        if self.twin and _hurried.get() and (kind := _kind(args)) not in self._ready:
+        if self.twin and _hurried.get() and not self._is_ready(kind := _kind(args), args):
             try:
                 return self.twin(*args)
             finally:
                 _background.request(self, kind, args)
         return (self._compiled or self._load())(*args)
+
+    def _is_ready(self, kind: Hashable, args: tuple[Any, ...]) -> bool:
+        signatures = (
+            () if kind in self._ready else getattr(self._compiled, "signatures", ())
+        )
+        if signatures and self._signature(args) in signatures:
+            self._ready.add(kind)
+        return kind in self._ready
+
+    def _signature(self, args: tuple[Any, ...]) -> tuple[Any, ...]:
+        from numba import typeof
+
+        return tuple(map(typeof, args))
 
     def __reduce__(self) -> str:
         return self.function.__qualname__
@@ -107,8 +120,7 @@ class Kernel:
     def prepare(self, kind: Hashable, args: tuple[Any, ...]) -> None:
         """Compile for arguments like these, without running."""
         try:
-            compiled = self._load()
-            compiled.compile(tuple(map(compiled.typeof_pyval, args)))
+            self._load().compile(self._signature(args))
         finally:  # if it failed, the next call meets the error and reports it
             self._ready.add(kind)
 

@@ -17,17 +17,17 @@ Chunks = tuple[tuple[int, ...], ...]
 
 def whole(shape: Shape) -> Region:
     """Return the region that covers `shape`."""
-    return tuple(slice(0, length) for length in shape)
+    return tuple([slice(0, length) for length in shape])
 
 
 def extent(region: Region) -> Shape:
     """Return a region's shape."""
-    return tuple(part.stop - part.start for part in region)
+    return tuple([part.stop - part.start for part in region])
 
 
 def corner(region: Region) -> Shape:
     """Return the index of a region's first pixel."""
-    return tuple(part.start for part in region)
+    return tuple([part.start for part in region])
 
 
 def relative(region: Region, origin: Shape) -> Region:
@@ -71,6 +71,8 @@ def cut(region: Region, limit: int, unit: Shape | None = None) -> list[Region]:
     shape = extent(region)
     if math.prod(shape) <= limit:
         return [region]
+    if unit is None and (rows := limit // math.prod(shape[1:])):  # the usual case, quickly
+        return [(part, *region[1:]) for part in _cut_axis(region[0], rows)]
     unit = unit or (1,) * len(shape)
     box = [min(pair) for pair in zip(unit, shape, strict=True)]
     for axis in reversed(range(len(shape))):

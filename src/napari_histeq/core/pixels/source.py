@@ -97,7 +97,7 @@ class Source:
     def read(self, region: Region | None = None, halo: int = 0, axes: Shape = ()) -> Block:
         """Load a region, with `halo` neighbours along the last two of `axes`."""
         region = region or whole(self.shape)
-        outer = grow(region, halo, axes[-2:], self.shape)
+        outer = grow(region, halo, axes[-2:], self.shape) if halo else region
         values = load(self.data[outer])
         mask = None if self.mask is None else self._read_mask(outer)
         if self.background is not None:
@@ -177,8 +177,9 @@ def as_array(image: Any, role: str) -> Any:
             f"The {role} is a file name or other text. Read the file, and pass its array."
         )
     given = type(image).__name__
-    sliceable = all(hasattr(image, name) for name in ("shape", "dtype", "__getitem__"))
-    if not (sliceable and hasattr(image, "chunks")):
+    if not all(
+        hasattr(image, name) for name in ("chunks", "shape", "dtype", "__getitem__")
+    ):
         try:
             image = load(image)
         except (TypeError, ValueError) as error:
@@ -193,7 +194,7 @@ def as_array(image: Any, role: str) -> Any:
         raise HistEqError(
             f"The {role} holds {dtype} values, not real numbers. Pass {way_out}."
         )
-    if any(np.isnan(length) for length in image.shape):
+    if any(map(math.isnan, image.shape)):
         raise HistEqError(f"The {role}'s size is unknown. Call compute_chunk_sizes().")
     if 0 in image.shape:
         raise HistEqError(
