@@ -11,6 +11,7 @@ import numpy as np
 from ..core.comparing.comparison import CANNOT_RUN, Evaluation, label
 from ..core.errors import HistEqError, explain
 from ..core.methods.base import Method
+from ..core.methods.matching import Match
 from ..core.pixels.jit import Array
 from ..core.pixels.levels import Levels
 from ..core.pixels.regions import extent
@@ -19,6 +20,7 @@ from ..core.recipe import Recipe
 from ..core.running.on_demand import Enhancement, Pyramid, View
 from . import inspection, tiles
 from .inspection import Saturation
+from .request import Request
 from .tiles import Picture, Viewport
 
 #: A plane up to this size is kept in memory while it is compared.
@@ -38,6 +40,12 @@ class Channel:
     colormap: bytes = field(compare=False)
     #: Whether it mixes with the other channels by the minimum, and not by adding.
     darkens: bool = field(default=False, compare=False)
+
+    def request(self, recipe: Recipe | None) -> Request:
+        """Ask for a recipe's result; with none, for the channel as it is."""
+        # Matched to its own histogram, an image stays as it is.
+        recipe = recipe or replace(self.options, method=Match(blend=1))
+        return Request(self.pyramid_for(recipe), recipe)
 
     def pyramid_for(self, recipe: Recipe) -> Pyramid:
         """Return the image with the mask and the background that a recipe asks for."""

@@ -1,6 +1,6 @@
 """The dock that shows several methods on the region on the canvas."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from napari import Viewer
 from napari.layers import Image
-from qtpy.QtCore import QEvent, QObject
-from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QApplication, QPushButton, QTabWidget, QWidget
+from qtpy.QtWidgets import QApplication, QPushButton, QTabWidget
 
 from ..core.comparing import comparison
 from ..core.comparing.comparison import Evaluation
@@ -18,18 +16,15 @@ from ..core.comparing.suggestion import Suggestions, search_channels
 from ..core.errors import HistEqError
 from ..core.methods.base import Method
 from ..core.methods.classes import HE
-from ..core.methods.matching import Match
 from ..core.recipe import Channel as ChannelRecipe
 from ..core.recipe import CompositeRecipe, Recipe
 from ..files import tables
 from ..live.gallery import Candidate, Channel, Comparison, GalleryEntry, numbered
 from ..live.inspection import Saturation
-from ..live.request import Request
 from ..live.runner import Job
 from .panels.compare_tabs import CompareTab, Methods, Pinned, Suggest, Sweep
-from .panels.figure import save_figure
+from .panels.figure import bar_colours, save_figure
 from .panels.gallery import Gallery
-from .panels.histograms import CHANNEL_COLOURS
 from .panels.image_picker import NO_IMAGE, ImagePicker
 from .panels.options_form import OptionsForm
 from .parts import dialogs
@@ -47,8 +42,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _PAUSE_MS = 100
-#: Stands in the grid for a channel that has no method: its own histogram is its target.
-_UNCHANGED = Match(blend=1)
 #: What the job that fills the gallery answers. None ends it.
 Answer = GalleryEntry | dict[int, Saturation] | list[float] | None
 
@@ -99,7 +92,7 @@ class CompareDock(Dock):
         self._searched: object = None
         self._cancelled = False
         self._pause = Pause(self.native, _PAUSE_MS, self._start)
-        self._canvas = _CanvasWatch(self.native, self._schedule)
+        self._canvas = viewport.CanvasWatch(self.native, self._schedule)
         self._connect()
         self._on_source()
 
@@ -174,7 +167,7 @@ class CompareDock(Dock):
     def save_gallery(self) -> None:
         """Write the tiles to a file, in their order."""
         entries = [(entry, self.gallery.caption(entry)) for entry in self.gallery.ordered]
-        names, colours = [layer.name for layer in self._layers], _bar_colours(self._layers)
+        names, colours = [layer.name for layer in self._layers], bar_colours(self._layers)
         stem, inputs = f"{names[0]} compared", origins.files(self.viewer)
         if path := dialogs.ask_save(
             self.native, inputs, "Save figure", stem, ["PNG (*.png)"]
@@ -248,6 +241,7 @@ class CompareDock(Dock):
             self._pause.start()
 
     def _stop(self) -> None:
+        self._shown = None
         self.background_work.cancel()
         if self.search_work.busy:
             self.search_work.cancel()
@@ -358,7 +352,7 @@ class CompareDock(Dock):
             channels = self._comparison.channels
             requests = {
                 entry.candidate.label: list(
-                    map(_request, channels, entry.candidate.recipes)
+                    map(Channel.request, channels, entry.candidate.recipes)
                 )
                 for entry in self.gallery.entries[1:]
                 if entry.picture is not None
@@ -393,26 +387,6 @@ class CompareDock(Dock):
         workbench.load(recipe, self.picker.value, self.setting.mask.value)
 
 
-class _CanvasWatch(QObject):
-    """Finds the canvas once the dock is in a window, and reports when it is resized."""
-
-    def __init__(self, dock: QWidget, resized: Callable[[], None]) -> None:
-        super().__init__(dock)
-        self._resized = resized
-        self._canvas: QWidget | None = None
-
-    def find(self) -> QWidget | None:
-        if self._canvas is None and (canvas := viewport.find_canvas(self.parent())):
-            self._canvas = canvas
-            canvas.installEventFilter(self)
-        return self._canvas
-
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.Resize:
-            self._resized()
-        return False
-
-
 def _answers(
     compared: Comparison,
     entries: Callable[[], Iterator[GalleryEntry]],
@@ -423,16 +397,3 @@ def _answers(
     if costs_of:
         yield compared.costs(costs_of)
     yield None
-
-
-def _request(channel: Channel, recipe: Recipe | None) -> Request:
-    recipe = recipe or replace(channel.options, method=_UNCHANGED)
-    return Request(channel.pyramid_for(recipe), recipe)
-
-
-def _bar_colours(layers: Sequence[Image]) -> list[str]:
-    """Return the colour of each histogram, for white paper."""
-    if len(layers) == 1:
-        return list(CHANNEL_COLOURS) if layers[0].rgb else ["black"]
-    tops = (QColor.fromRgbF(*layer.colormap.map([1.0])[0, :3]) for layer in layers)
-    return [top.darker(130).name() if top.saturation() else "black" for top in tops]

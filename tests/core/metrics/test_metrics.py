@@ -124,8 +124,8 @@ def test_the_colour_measures_follow_from_scikit_images_luv(image):
         (95, 135, 0.810, 0.528),
         (185, 260, 0.432, 0.221),
     ]:
-        if (own := saturation[counted & (hue >= first) & (hue <= last)]).size:
-            scores += [math.exp(-0.5 * ((own.mean() - mean) / spread) ** 2)] * own.size
+        if (kind := saturation[counted & (hue >= first) & (hue <= last)]).size:
+            scores += [math.exp(-0.5 * ((kind.mean() - mean) / spread) ** 2)] * kind.size
     cci, cni = saturation.mean() + saturation.std(), np.mean(scores)
     expected = [plain_contrast(lightness), cci, cni, 0.75 * cni + 0.25 * cci / 2.8396]
     found = he.measure(image)

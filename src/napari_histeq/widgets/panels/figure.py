@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from napari.layers import Image
 from qtpy.QtCore import QPointF, QRect, Qt
 from qtpy.QtGui import QColor, QFont, QFontMetrics, QImage, QPainter, QPolygonF
 
@@ -12,7 +13,7 @@ from ...core.atomic import replacing
 from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
 from ...live.gallery import GalleryEntry
-from .histograms import tallest
+from .histograms import CHANNEL_COLOURS, tallest
 from .tiles import fitted
 
 _SIDE, _GAP, _BARS, _MOST_TALL = 512, 20, 70, 768
@@ -56,6 +57,14 @@ def save_figure(
     with replacing(path) as draft:
         if not page.save(str(draft), "PNG"):
             raise HistEqError(f"Could not write {path}. Choose another place.")
+
+
+def bar_colours(layers: Sequence[Image]) -> list[str]:
+    """Return the colour of each histogram, for white paper."""
+    if len(layers) == 1:
+        return list(CHANNEL_COLOURS) if layers[0].rgb else ["black"]
+    tops = (QColor.fromRgbF(*layer.colormap.map([1.0])[0, :3]) for layer in layers)
+    return [top.darker(130).name() if top.saturation() else "black" for top in tops]
 
 
 def _description(entry: GalleryEntry, caption: str) -> str:

@@ -2,11 +2,13 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from napari import Viewer
 from napari.layers import Image
+from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QWidget
 
 from ...live.tiles import Viewport
@@ -16,7 +18,7 @@ from . import geometry
 CAMERA_EVENTS = ("center", "zoom", "orientation")
 
 
-def find_canvas(dock: QWidget) -> QWidget | None:
+def _find_canvas(dock: QWidget) -> QWidget | None:
     """Return the widget that napari draws in. Not all versions tell its size."""
     window = dock
     while parent := window.parentWidget():
@@ -65,3 +67,24 @@ def on_canvas(viewer: Viewer, layer: Image, canvas: QWidget | None) -> Viewport:
             return plane
         region[axis] = slice(start, stop)
     return replace(plane, region=tuple(region))
+
+
+class CanvasWatch(QObject):
+    """Finds the canvas once the dock is in a window, and reports when it is resized."""
+
+    def __init__(self, dock: QWidget, resized: Callable[[], None]) -> None:
+        super().__init__(dock)
+        self._resized = resized
+        self._canvas: QWidget | None = None
+
+    def find(self) -> QWidget | None:
+        """Return the canvas, if there is one."""
+        if self._canvas is None and (canvas := _find_canvas(self.parent())):
+            self._canvas = canvas
+            canvas.installEventFilter(self)
+        return self._canvas
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Resize:
+            self._resized()
+        return False
