@@ -1,7 +1,7 @@
 """Time the Workbench in a real viewer, from a slider's move to the repainted canvas.
 
-Run ``python benchmarks/slider.py [move] [drag] [stack] [first]``; the default is all.
-It needs a display.
+Run ``python benchmarks/slider.py [move] [drag] [stack] [composite] [slide] [first]``.
+The default is all. It needs a display.
 """
 
 import itertools
@@ -27,9 +27,10 @@ from driving import open_dock, settle, window
 
 from napari_histeq.live.runner import Runner
 from napari_histeq.widgets.parts.plot import Plot
+from napari_histeq.widgets.viewer.geometry import camera
 from napari_histeq.widgets.viewer.overlay import Overlay
 
-MOVES = 30
+MOVES = 15
 now = time.perf_counter
 open_viewers: list[napari.Viewer] = []
 
@@ -81,7 +82,7 @@ def one_move(viewer: napari.Viewer, widget: Any, name: str) -> float:
     return to_repaint(
         viewer,
         lambda: slider.setValue((slider.value() + 1) % (slider.maximum() + 1)),
-        lambda: not widget.preview.pending,
+        lambda: not widget.previews.pending,
     )
 
 
@@ -185,6 +186,44 @@ def stack() -> None:
     )
 
 
+def composite() -> None:
+    plane = bench.gray(bits=12)
+    alone = tuned(plane)
+    three = tuned(np.stack([plane, plane[::-1], plane.T]), channel_axis=0)
+
+    def row(method: str) -> list[str]:
+        alone[1].method.value = three[1].method.value = method
+        one, many = medians(
+            lambda: one_move(*alone, "clip_limit"), lambda: one_move(*three, "clip_limit")
+        )
+        return [method, *map(figure, (1e3 * many, 1e3 * one, many / one)), verdict(many / one, 2)]
+
+    header = ["method", "three channels, ms", "one, ms", "ratio", "target"]
+    bench.table(header, map(row, ("clahe", "naclahe")))
+
+
+def slide() -> None:
+    plane = bench.gray(bits=12)
+    small, large = tuned(plane), tuned(np.tile(plane, (6, 6)))
+
+    def row(method: str, name: str, zoomed_in: bool) -> list[str]:
+        for viewer, widget in (small, large):
+            widget.method.value = method
+            viewer.reset_view()
+            if zoomed_in:
+                camera(viewer).zoom = 1
+        one, many = medians(lambda: one_move(*small, name), lambda: one_move(*large, name))
+        figures = map(figure, (1e3 * many, 1e3 * one, many / one))
+        return [method, "1:1" if zoomed_in else "whole", *figures, verdict(many / one, 1.5)]
+
+    sliders = ("clahe", "clip_limit"), ("naclahe", "clip_limit"), ("mwcvmhe", "rho")
+    bench.table(
+        ["method", "view", "12288², ms", "2048², ms", "ratio", "target"],
+        (row(*slider, zoomed_in) for slider in sliders for zoomed_in in (False, True)),
+        text=2,
+    )
+
+
 def first_preview() -> None:
     """Print the seconds to build the dock, to the preview, and of the longest stall."""
     viewer, ticks = new_viewer(bench.gray(bits=12)), []
@@ -218,7 +257,7 @@ if __name__ == "__main__":
         first_preview()
     else:
         print(bench.machine("numba", "napari"))
-        for section in (move, drag, stack, first):
+        for section in (move, drag, stack, composite, slide, first):
             if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 section()
             while open_viewers:

@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,31 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="a sample, for work in progress")
+
+
+def pytest_collection_modifyitems(config, items):
+    """With --quick, keep two cases of each test, but none that is slow.
+
+    A test is slow if it is marked so, or needs a viewer or another process and is not
+    marked as quick.
+    """
+    if not config.getoption("--quick"):
+        return
+    cases = Counter()
+
+    def wanted(item):
+        cases[item.function] += 1
+        heavy = {"make_napari_viewer", "run_apart"} & set(item.fixturenames)
+        slow = item.get_closest_marker("slow") or (heavy and not item.get_closest_marker("quick"))
+        return not slow and cases[item.function] <= 2
+
+    kept = [item for item in items if wanted(item)]
+    config.hook.pytest_deselected(items=list(set(items) - set(kept)))
+    items[:] = kept
 
 
 @pytest.fixture(scope="session")

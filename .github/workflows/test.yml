@@ -50,6 +50,6 @@ jobs:
         with:
           qt: true
       - run: python -m pip install -e ".[test]" "napari[${{ matrix.qt }}]${{ matrix.napari }}"
-      - run: python -m pytest
+      - run: python -m pytest -n auto
         env:
           QT_API: ${{ matrix.qt }}

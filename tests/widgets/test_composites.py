@@ -90,6 +90,7 @@ def test_every_channel_is_enhanced_over_its_own_range_in_its_colour(viewer, comp
     assert len({item.opts["pen"].color().name() for item in histograms.after}) == 3
 
 
+@pytest.mark.quick
 def test_an_unlinked_channel_has_its_own_method_and_is_recomputed_alone(composite, gate):
     sources, widget = composite
     widget.tuned.box.setCurrentText("Actin alone")

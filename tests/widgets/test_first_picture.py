@@ -70,6 +70,7 @@ def test_the_saturated_share_is_that_of_the_whole_stack(tune):
     assert "0 to 500; 47 % of the pixels saturate" in widget.setting.note.sentence
 
 
+@pytest.mark.quick
 def test_a_hot_pixel_spoils_neither_the_picture_nor_the_numbers(viewer, tune):
     image = textured((64, 80), np.uint16)
     image[3, 3] = 60000

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 
 from napari_histeq.core.methods.base import parameters
 from napari_histeq.widgets.parts.controls import Slider
-from napari_histeq.widgets.viewer import geometry, origins
+from napari_histeq.widgets.viewer import composites, geometry, origins
 
 IMAGES = [
     textured((40, 48)),
@@ -33,6 +33,8 @@ class User:
         self.tuners = {}
         self.do_add_image()
         self.do_open()
+        if seed % 2:
+            self.do_add_composite()
 
     def act(self):
         name = self.pick([name for name in dir(self) if name.startswith("do_")])
@@ -55,6 +57,23 @@ class User:
             image = self.pick(IMAGES)
             data = self.pick([image.copy(), da.from_array(image.copy(), 20)])
             self.own[self.viewer.add_image(data, rgb=image.shape[-1] == 3)] = image
+
+    def do_add_composite(self):
+        if len(self.viewer.layers) < 8:
+            image = IMAGES[2][: self.pick([2, 3])]
+            layers = self.viewer.add_image(image.copy(), channel_axis=0)
+            self.own.update(zip(layers, image, strict=True))
+            self.tuner.image.value = layers[0]
+
+    def do_toggle_layer(self):
+        for layer in self.layers():
+            layer.visible = not layer.visible
+
+    def do_unlink_or_untick(self):
+        channels = self.tuners["Workbench"].channels
+        if len(channels.channels) > 1:
+            self.choose(channels.picker)
+            self.pick([channels.link_button, *channels.ticks.boxes.values()]).click()
 
     def do_replace_data(self):
         for layer in self.layers(self.own):
@@ -138,21 +157,28 @@ class User:
             assert_array_equal(whole(layer), pixels)
         for tuner in self.tuners.values():
             assert "Error:" not in tuner.status.sentence
-            layer, source = tuner.preview.layer, tuner.preview.source
-            if layer is not None and not tuner.status.sentence:
-                recipe = recipe_of(layer)
-                assert source is tuner.image.value
-                assert recipe.method == tuner.form.read(tuner.setting.group_shape())[0]
-                expected = recipe.apply(whole(source))
-                assert_array_equal(whole(layer), expected)
-                (view,) = geometry.views(layer, self.viewer.dims)
-                if shown(layer).any():  # napari draws nothing beyond a layer's planes
-                    assert_array_equal(shown(layer).ravel(), expected[view.region].ravel())
+            for preview in tuner.previews if not tuner.status.sentence else ():
+                if preview.layer is not None:
+                    self.check_result(tuner, preview.source, preview.layer)
         splits = [own for own in self.viewer.layers if own in origins.TEMPORARY]
-        assert len(splits) == sum(bool(t.before_after.view) for t in self.tuners.values())
+        views = [tuner.before_after.view for tuner in self.tuners.values()]
+        assert set(splits) == {one for view in views if view for one in view.originals.layers}
+
+    def check_result(self, tuner, source, layer):
+        recipe = recipe_of(layer)
+        assert source in composites.channels_of(self.viewer, tuner.image.value)
+        assert recipe.method == tuner.channels.tuning(source)[0]
+        if source in tuner.channels.tuned_layers:
+            assert recipe.method == tuner.form.read(tuner.setting.group_shape())[0]
+        expected = recipe.apply(whole(source))
+        assert_array_equal(whole(layer), expected)
+        (view,) = geometry.views(layer, self.viewer.dims)
+        # napari draws no hidden layer, and nothing beyond a layer's planes.
+        if layer.visible and shown(layer).any():
+            assert_array_equal(shown(layer).ravel(), expected[view.region].ravel())
 
 
-# Without the guard in widgets/parts/canvas.py, seed 4 crashes inside Mesa.
+# Without the guard in widgets/parts/canvas.py, such use can crash inside Mesa.
 @pytest.mark.parametrize("seed", [1, 4, 5])
 def test_random_use(viewer, seed):
     user = User(viewer, seed)

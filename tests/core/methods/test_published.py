@@ -14,6 +14,7 @@ def test_a_row_of_the_gray_table(data, number):
     assert reproduce_tables.misses(ours, row) == []
 
 
+@pytest.mark.slow
 def test_the_colour_table_agrees_with_a_plain_reading_of_the_formulas(data):
     expected = reproduce_tables.colour_rows(data, "methods.md")
     ours = reproduce_tables.colour_means(data, list(expected.index))

@@ -1,5 +1,9 @@
-"""Telling the contrast limits that a user set from those that napari guessed."""
+"""Telling the contrast limits that a user set from those that napari guessed.
 
+napari keeps no note of that, so it is asked to guess again, for a layer that is never shown.
+"""
+
+from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -24,24 +28,36 @@ def plain(value: float) -> float:
     return int(value) if float(value).is_integer() and abs(value) < 2**63 else float(value)
 
 
-def set_by_user(layer: Image) -> bool:
-    """Tell whether a person chose the layer's limits, by hand or in a script."""
-    continuous = getattr(
-        layer, "auto_contrast", getattr(layer, "_keep_auto_contrast", False)
-    )
-    # A lazy layer has the limits of its type until napari has read a plane.
-    if continuous or limits(layer) == type_span(np.dtype(layer.dtype)):
+def set_by_user(layer: Image) -> bool | None:
+    """Tell whether a person chose the layer's limits, by hand or in a script.
+
+    It is None for a lazy layer until the work of `guesser` has been done.
+    """
+    shown, dtype = limits(layer), np.dtype(layer.dtype)
+    fills_slider = shown == tuple(layer.contrast_limits_range)
+    continuous = getattr(layer, "auto_contrast", getattr(layer, "_keep_auto_contrast", False))
+    if continuous or shown == type_span(dtype):  # as on any lazy layer that is not yet read
         return False
-    if layer not in _GUESSES or layer in ORIGINS:
-        _GUESSES[layer] = _guess(layer)
-    return limits(layer) != _GUESSES[layer]
-
-
-def _guess(layer: Image) -> Span:
     if (file := described(layer)) is not None and file.description.window:
-        return file.description.window
-    lo, hi = map(plain, layer.contrast_limits_range)
-    if (lo, hi) != limits(layer) or layer in ORIGINS:
-        return lo, hi
-    # Limits that were passed to add_image fill the slider too, so napari is asked anew.
-    return limits(Image(pixels(layer), rgb=layer.rgb))
+        return shown != file.description.window
+    if layer in ORIGINS:
+        return not fills_slider
+    if layer not in _GUESSES:
+        if dtype == np.uint8 or isinstance(layer.data, np.ndarray):
+            guesser(layer)()
+        elif dtype.kind in "iu" and fills_slider:  # a guess would lie on the type's range
+            return True
+        else:
+            return None
+    return shown != _GUESSES[layer]
+
+
+def guesser(layer: Image) -> Callable[[], None]:
+    """Return the work of finding napari's guess. On a lazy layer, it reads a plane."""
+    data, rgb = pixels(layer), layer.rgb
+
+    def guess() -> None:
+        uint8 = layer.dtype == np.uint8
+        _GUESSES[layer] = (0, 255) if uint8 else limits(Image(data, rgb=rgb))
+
+    return guess
