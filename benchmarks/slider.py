@@ -196,7 +196,11 @@ def composite() -> None:
         one, many = medians(
             lambda: one_move(*alone, "clip_limit"), lambda: one_move(*three, "clip_limit")
         )
-        return [method, *map(figure, (1e3 * many, 1e3 * one, many / one)), verdict(many / one, 2)]
+        return [
+            method,
+            *map(figure, (1e3 * many, 1e3 * one, many / one)),
+            verdict(many / one, 2),
+        ]
 
     header = ["method", "three channels, ms", "one, ms", "ratio", "target"]
     bench.table(header, map(row, ("clahe", "naclahe")))

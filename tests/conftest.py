@@ -34,7 +34,9 @@ def pytest_collection_modifyitems(config, items):
     def wanted(item):
         cases[item.function] += 1
         heavy = {"make_napari_viewer", "run_apart"} & set(item.fixturenames)
-        slow = item.get_closest_marker("slow") or (heavy and not item.get_closest_marker("quick"))
+        slow = item.get_closest_marker("slow") or (
+            heavy and not item.get_closest_marker("quick")
+        )
         return not slow and cases[item.function] <= 2
 
     kept = [item for item in items if wanted(item)]

@@ -43,14 +43,17 @@ def test_napari_s_guess_is_not_the_range(viewer, tune, answer, tmp_path, lazy):
     choose(widget, "Export")
     settle(viewer)
     written = tifffile.imread(tmp_path / "out.tif")
-    assert_array_equal(written, by_default(stack, "clahe", axes=(1, 2)))
+    assert_array_equal(written, by_default(stack, widget.method.value, axes=(1, 2)))
     assert np.mean(written[10] == written.max()) < 0.02
 
 
 @pytest.mark.parametrize("when", ["argument", "before", "after"])
-def test_the_user_s_limits_are_followed_until_they_are_reset(viewer, when):
+@pytest.mark.parametrize(
+    "image", [IMAGE, da.from_array(IMAGE.astype("f4"))], ids=["plain", "lazy"]
+)
+def test_the_user_s_limits_are_followed_until_they_are_reset(viewer, image, when):
     source = viewer.add_image(
-        IMAGE, contrast_limits=(500, 900) if when == "argument" else None
+        image, contrast_limits=(500, 900) if when == "argument" else None
     )
     if when == "before":
         source.contrast_limits = 500, 900
@@ -95,7 +98,7 @@ def test_a_lazy_stack_shows_a_provisional_range_first(viewer, gate, ending):
     stack, slow = bright_stretch()[6:12, :64, :64], type(gate)()
 
     def read(plane, block_id=None):
-        if block_id == (0, 0, 0):
+        if block_id == (5, 0, 0):
             slow.stop_here()
         return plane
 

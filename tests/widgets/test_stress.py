@@ -162,7 +162,9 @@ class User:
                     self.check_result(tuner, preview.source, preview.layer)
         splits = [own for own in self.viewer.layers if own in origins.TEMPORARY]
         views = [tuner.before_after.view for tuner in self.tuners.values()]
-        assert set(splits) == {one for view in views if view for one in view.originals.layers}
+        assert set(splits) == {
+            one for view in views if view for one in view.originals.layers
+        }
 
     def check_result(self, tuner, source, layer):
         recipe = recipe_of(layer)

@@ -9,7 +9,8 @@ import numpy as np
 from ..core.errors import HistEqError
 from ..core.pixels.jit import Array
 from ..core.pixels.regions import Shape
-from .arrays import Pixels, Reordered, chunk_shape
+from ..core.pixels.source import Sliceable, chunk_shape
+from .arrays import Reordered
 from .description import ImageDescription, as_matrix
 from .series import Image
 from .units import Step
@@ -87,7 +88,7 @@ def spatial_order(description: ImageDescription) -> str:
 
 
 def in_file_order(
-    pixels: Pixels, description: ImageDescription, letters: str
+    pixels: Sliceable, description: ImageDescription, letters: str
 ) -> tuple[Reordered, Shape]:
     """Undo the flips, and give the axes `letters`, where S is colour.
 

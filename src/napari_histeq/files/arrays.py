@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,24 +14,12 @@ from numpy.typing import DTypeLike
 from ..core.errors import HistEqError, explain
 from ..core.pixels.jit import Array
 from ..core.pixels.regions import Region, Shape, cut, slices, whole
-from ..core.pixels.source import READ_LIMIT
+from ..core.pixels.source import READ_LIMIT, Sliceable, chunk_shape
 from ..core.pixels.threads import steps
 
 #: Images up to this size, and of up to this many pieces, are loaded when they are opened.
 MOST_LOADED_BYTES = 256 << 20
 _MOST_LOADED_PIECES = 64
-
-
-class Pixels(Protocol):
-    """Any array that can be read region by region."""
-
-    @property
-    def shape(self) -> Shape: ...
-
-    @property
-    def dtype(self) -> np.dtype[Any]: ...
-
-    def __getitem__(self, region: Any, /) -> Any: ...
 
 
 def unreadable(error: Exception) -> HistEqError:
@@ -105,15 +93,6 @@ def from_planes(
     )
 
 
-def sliceable(data: Any) -> Any:
-    """Return an array that can be indexed, flipped and transposed without being read."""
-    if isinstance(data, np.ndarray) or hasattr(data, "dask"):
-        return data
-    import dask.array as da
-
-    return da.from_array(data, chunk_shape(data), name=False)
-
-
 def converted(data: Any, convert: Callable[[Array], Array], samples: int = 0) -> Any:
     """Apply a function to each pixel, lazily if the array is. It may add a colour axis."""
     if isinstance(data, np.ndarray) and not isinstance(data, np.memmap):
@@ -140,15 +119,7 @@ def rescaled_type(stored: DTypeLike, ends: Sequence[float], whole_numbers: bool)
     return np.result_type(stored, np.float32)
 
 
-def chunk_shape(data: Pixels) -> Shape:
-    """Return the shape of the pieces that are cheapest to read; planes by default."""
-    if chunks := getattr(data, "chunks", None):
-        return tuple(max(size) if isinstance(size, tuple) else size for size in chunks)
-    plane = 3 if len(data.shape) > 2 and data.shape[-1] <= 4 else 2
-    return (*(1 for _ in data.shape[:-plane]), *data.shape[-plane:])
-
-
-def pieces(data: Pixels, unit: Shape) -> Iterator[tuple[Region, Array]]:
+def pieces(data: Sliceable, unit: Shape) -> Iterator[tuple[Region, Array]]:
     """Read in C order, in multiples of `unit`, with progress. Further axes stay whole."""
     for region in steps(cut(whole(data.shape[: len(unit)]), READ_LIMIT, unit), "Writing"):
         with reading((OSError, RuntimeError)):  # lest it pass for a failure to write
@@ -164,7 +135,7 @@ class Reordered:
     """An array with other axes: `order` lists old positions, and None for a new axis."""
 
     def __init__(
-        self, data: Pixels, order: Sequence[int | None], flipped: Sequence[int] = ()
+        self, data: Sliceable, order: Sequence[int | None], flipped: Sequence[int] = ()
     ) -> None:
         self._data, self._order, self._flipped = data, list(order), tuple(flipped)
         self.dtype, chunks = data.dtype, chunk_shape(data)
@@ -185,7 +156,7 @@ class Reordered:
 class Mapped:
     """An array whose values pass through a function that keeps their shape and type."""
 
-    def __init__(self, data: Pixels, convert: Callable[[Array], Array]) -> None:
+    def __init__(self, data: Sliceable, convert: Callable[[Array], Array]) -> None:
         self._data, self._convert = data, convert
         self.shape, self.dtype = tuple(data.shape), data.dtype
         self.chunks = chunk_shape(data)

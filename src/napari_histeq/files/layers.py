@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..core.pixels.regions import Shape
+from ..core.pixels.source import sliceable
 from . import anatomy, names
-from .arrays import sliceable
 from .description import WHITE, Channel, Color, ImageDescription
 from .series import Image, Series
 from .units import Step

@@ -11,11 +11,10 @@ from ..core.errors import HistEqError
 from ..core.pixels import pyramid
 from ..core.pixels.ranges import find_range
 from ..core.pixels.regions import cut, whole
-from ..core.pixels.source import Source
+from ..core.pixels.source import Sliceable, Source
 from ..core.recipe import Channel, CompositeRecipe, Recipe
 from ..core.running.channels import Stacked, take
 from ..core.running.on_demand import Enhancement, Pyramid
-from .arrays import Pixels
 from .description import ImageDescription
 from .series import Image
 from .writing import full_resolution
@@ -37,7 +36,7 @@ class Treated:
     #: The image, or each channel of a composite: its recipe, if any, and its levels.
     parts: list[tuple[Recipe | None, list[Source]]]
 
-    def pixels(self) -> Pixels:
+    def pixels(self) -> Sliceable:
         """Return the result, which is worked out as it is read."""
         results: list[Any] = [
             # No statistic is needed twice but a shared range, which is small.

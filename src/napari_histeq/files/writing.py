@@ -13,10 +13,11 @@ import numpy as np
 from ..core import recipe_format
 from ..core.atomic import replacing
 from ..core.errors import HistEqError
+from ..core.pixels.source import Sliceable, chunk_shape
 from ..core.running.on_demand import Enhancement, Pyramid
 from ..core.running.result_array import ResultArray
 from . import names
-from .arrays import Mapped, Pixels, Reordered, chunk_shape, pieces, reading
+from .arrays import Mapped, Reordered, pieces, reading
 from .description import ImageDescription
 
 _WRITERS = {
@@ -46,7 +47,7 @@ def full_resolution(enhancement: Enhancement) -> ResultArray:
 
 
 def export(
-    pixels: Pixels, description: ImageDescription, recipe: Mapping[str, Any], path: Path
+    pixels: Sliceable, description: ImageDescription, recipe: Mapping[str, Any], path: Path
 ) -> list[str]:
     """Stream pixels to a file, with a stored recipe inside it and beside it.
 
@@ -70,7 +71,7 @@ def check_output(path: Path) -> str:
 
 
 def write(
-    pixels: Pixels,
+    pixels: Sliceable,
     description: ImageDescription,
     recipe: Mapping[str, Any],
     draft: Path,
@@ -104,8 +105,8 @@ def _losses(description: ImageDescription, kind: str) -> list[str]:
 
 
 def _plane_last(
-    pixels: Pixels, description: ImageDescription
-) -> tuple[Pixels, ImageDescription]:
+    pixels: Sliceable, description: ImageDescription
+) -> tuple[Sliceable, ImageDescription]:
     """Move what follows the plane, such as interleaved channels, before it."""
     axes, order = description.axes, list(range(len(description.axes)))
     if description.stored_axes and not axes.endswith("YX"):
@@ -118,7 +119,7 @@ def _plane_last(
     return Reordered(pixels, [*order, *colour]), description.select(order)
 
 
-def _reversed_values(pixels: Pixels, description: ImageDescription) -> Pixels:
+def _reversed_values(pixels: Sliceable, description: ImageDescription) -> Sliceable:
     """Turn low values into high ones. Few programs heed a tag that asks for that."""
     dtype, top = pixels.dtype, 2 ** (description.bits or 0) - 1
     total: Any = None

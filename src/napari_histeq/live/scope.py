@@ -35,6 +35,12 @@ class Layout:
                     labels[axis] = label
         return cls(shape, labels, tuple(order))
 
+    def named(self, letters: str) -> "Layout":
+        """Take a file's letters for the axes that it names."""
+        pairs = zip(letters, self.labels, strict=True)
+        labels = [label if letter == "?" else letter.lower() for letter, label in pairs]
+        return Layout(self.shape, labels, self.order)
+
     def axes(self, scope: str) -> Shape:
         """Return the axes of a scope, counted from the end."""
         *leading, _, _ = self.order

@@ -150,7 +150,15 @@ def sliceable(array: Any) -> Any:
         return array
     import dask.array as da
 
-    return da.from_array(array, getattr(array, "chunks", None) or "auto", name=False)
+    return da.from_array(array, chunk_shape(array), name=False)
+
+
+def chunk_shape(array: Sliceable) -> Shape:
+    """Return the shape of the pieces that are cheapest to read; planes by default."""
+    if chunks := getattr(array, "chunks", None):
+        return tuple(max(size) if isinstance(size, tuple) else size for size in chunks)
+    plane = 3 if len(array.shape) > 2 and array.shape[-1] <= 4 else 2
+    return (*(1 for _ in array.shape[:-plane]), *array.shape[-plane:])
 
 
 def is_pyramid(image: Any) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from ..pixels.block import Key
 from ..pixels.jit import Array
 from ..pixels.regions import Shape
-from ..pixels.source import Sliceable, load, sliceable
+from ..pixels.source import Sliceable, chunk_shape, load, sliceable
 
 
 def take(array: Sliceable, axis: int, index: int) -> Sliceable:
@@ -26,9 +26,7 @@ class Stacked:
         self._arrays, self._axis = arrays, axis % (len(first.shape) + 1)
         self.dtype, self.ndim = first.dtype, len(first.shape) + 1
         self.shape = self._inserted(first.shape, len(arrays))
-        planes = (*(1 for _ in first.shape[:-2]), *first.shape[-2:])
-        chunks = getattr(first, "chunksize", None) or getattr(first, "chunks", planes)
-        self.chunks = self._inserted(chunks, 1)
+        self.chunks = self._inserted(chunk_shape(first), 1)
 
     def _inserted(self, shape: Shape, length: int) -> Shape:
         return (*shape[: self._axis], length, *shape[self._axis :])

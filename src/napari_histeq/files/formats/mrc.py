@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import HistEqError
+from ...core.pixels.source import Sliceable
 from .. import anatomy, arrays
-from ..arrays import Pixels
 from ..description import Header, ImageDescription
 from ..series import Image, Series, library
 from ..units import Step
@@ -81,7 +81,7 @@ def _read(path: Path) -> Image:
 
 
 def write(
-    pixels: Pixels, description: ImageDescription, path: Path, recipe: str
+    pixels: Sliceable, description: ImageDescription, path: Path, recipe: str
 ) -> list[str]:
     """Write a map or a stack. Its header has no room for the recipe."""
     mrcfile = library("mrcfile", "mrcfile", "MRC")

@@ -14,8 +14,8 @@ import numpy as np
 from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
 from ...core.pixels.regions import Region
+from ...core.pixels.source import Sliceable
 from .. import anatomy, arrays
-from ..arrays import Pixels
 from ..description import Channel, Header, ImageDescription
 from ..series import Image, Series
 from ..units import Step, step
@@ -149,7 +149,7 @@ def _rescale(slope: float, offset: float, dtype: Any, values: Array) -> Array:
 
 
 def write(
-    pixels: Pixels, description: ImageDescription, path: Path, recipe: str
+    pixels: Sliceable, description: ImageDescription, path: Path, recipe: str
 ) -> list[str]:
     """Write a volume in its source's order and with its affine, the recipe as a comment."""
     axes, order = description.named_axes(), anatomy.spatial_order(description)
@@ -187,7 +187,9 @@ def write(
     return []
 
 
-def _place(header: Any, description: ImageDescription, pixels: Pixels, order: str) -> None:
+def _place(
+    header: Any, description: ImageDescription, pixels: Sliceable, order: str
+) -> None:
     steps = description.named_steps()
     sizes = [steps.get(letter, Step(1)) for letter in order]
     known = [found.unit for found in sizes if found.to("millimeter")]

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
+from ...core.pixels.source import Sliceable
 from .. import anatomy, arrays
-from ..arrays import Pixels
 from ..description import Header, ImageDescription
 from ..series import Image, Series, library
 from ..units import UNITS, Step, step
@@ -131,7 +131,7 @@ def _letters(header: dict[str, Any], directions: Array) -> str:
 
 
 def write(
-    pixels: Pixels, description: ImageDescription, path: Path, recipe: str
+    pixels: Sliceable, description: ImageDescription, path: Path, recipe: str
 ) -> list[str]:
     """Write a volume in its source's order and space, with the recipe as a field."""
     nrrd = library("nrrd", "pynrrd", "NRRD")
@@ -153,7 +153,7 @@ def write(
 
 
 def _header(
-    description: ImageDescription, pixels: Pixels, letters: str, order: str
+    description: ImageDescription, pixels: Sliceable, letters: str, order: str
 ) -> dict[str, Any]:
     color = "RGB-color" if pixels.shape[-1] == 3 else "RGBA-color"
     kinds = {"T": "time", "C": "vector", "S": color}

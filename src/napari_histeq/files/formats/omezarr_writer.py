@@ -17,10 +17,9 @@ import zarr
 from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
 from ...core.pixels.regions import Region, Shape, corner, cut, whole
-from ...core.pixels.source import READ_LIMIT
+from ...core.pixels.source import READ_LIMIT, Sliceable, chunk_shape
 from ...core.pixels.threads import steps
 from .. import arrays
-from ..arrays import Pixels
 from ..description import RED_GREEN_BLUE, WHITE, Channel, ImageDescription
 from ..units import Step
 from .omezarr import AXIS_TYPES
@@ -32,7 +31,7 @@ _COARSEST_SIDE = 1024
 
 
 def write(
-    pixels: Pixels, description: ImageDescription, path: Path, recipe: str
+    pixels: Sliceable, description: ImageDescription, path: Path, recipe: str
 ) -> list[str]:
     """Write a pyramid with its axes in the order TCZYX; R, G and B become channels."""
     axes = description.named_axes() + "C" * description.rgb
@@ -45,7 +44,7 @@ def write(
     ranges = np.full((pixels.shape[channel_axis] if "C" in axes else 1, 2), np.nan)
 
     # Pieces that are whole chunks on both sides are decoded once.
-    leading = arrays.chunk_shape(pixels)[: len(description.axes) - 2]
+    leading = chunk_shape(pixels)[: len(description.axes) - 2]
     small = np.prod(leading, dtype=float) * _CHUNK**2 <= 4 * READ_LIMIT
     unit = (*(n if small else 1 for n in leading), _CHUNK, _CHUNK)
     for region, piece in arrays.pieces(pixels, unit):

@@ -15,7 +15,8 @@ from PIL import Image as Pillow
 
 from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
-from ..arrays import Pixels, pieces
+from ...core.pixels.source import Sliceable
+from ..arrays import pieces
 from ..description import ImageDescription
 from ..series import Image, Series
 from ..units import Step, is_screen_resolution
@@ -126,7 +127,7 @@ def _pixels(picture: ImageFile.ImageFile) -> Array:
 
 
 def write(
-    pixels: Pixels, description: ImageDescription, path: Path, recipe: str
+    pixels: Sliceable, description: ImageDescription, path: Path, recipe: str
 ) -> list[str]:
     """Write a PNG, with the recipe as text and the pixel size where it fits."""
     shape = tuple(pixels.shape[: len(description.axes)])

@@ -20,6 +20,7 @@ import tifffile
 from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
 from ...core.pixels.regions import Shape
+from ...core.pixels.source import sliceable
 from .. import arrays
 from ..description import RED_GREEN_BLUE, Channel, ImageDescription
 from ..series import ONLY, Image, Series
@@ -165,7 +166,7 @@ def _image(
     axes = "".join(a for at, a in enumerate(series.axes) if at not in position)
     if position:
         key = tuple(position.get(at, slice(None)) for at in range(series.ndim))
-        levels = [arrays.sliceable(level)[key] for level in levels]
+        levels = [sliceable(level)[key] for level in levels]
     return _interpreted(levels, axes, series.keyframe, describe)
 
 
@@ -219,7 +220,7 @@ def _upright(image: Image, orientation: int) -> Image:
     if orientation not in ORIENTATIONS or "YX" not in description.axes:
         return image
     transposed, flipped = ORIENTATIONS[orientation]
-    levels = [arrays.sliceable(level) for level in image.levels]
+    levels = [sliceable(level) for level in image.levels]
     y, axes = description.axes.index("Y"), description.axes
     if transposed:
         levels = [level.swapaxes(y, y + 1) for level in levels]

@@ -9,7 +9,8 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
-from ..arrays import converted, sliceable
+from ...core.pixels.source import sliceable
+from ..arrays import converted
 
 Kind = Literal["gray", "inverted", "color map", "gray and alpha", "rgb", "planar rgb"]
 #: Their decoder gives RGB, whatever they hold.

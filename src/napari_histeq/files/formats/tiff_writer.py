@@ -14,8 +14,8 @@ import tifffile
 from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
 from ...core.pixels.regions import Shape
+from ...core.pixels.source import Sliceable, chunk_shape
 from .. import arrays, names
-from ..arrays import Pixels
 from ..description import WHITE, ImageDescription
 from ..units import Step
 from . import imagej, ome
@@ -31,7 +31,7 @@ _RESOLUTIONS = (1e-6, 1e9)
 
 
 def write(
-    pixels: Pixels, description: ImageDescription, path: Path, recipe: str
+    pixels: Sliceable, description: ImageDescription, path: Path, recipe: str
 ) -> list[str]:
     """Write an ImageJ hyperstack, or OME-TIFF if asked or if ImageJ's form falls short."""
     axes, steps = description.named_axes(), description.named_steps()
@@ -120,7 +120,7 @@ def _scratch(stack: ExitStack, beside: Path, shape: Shape, dtype: np.dtype[Any])
 
 
 def _parts(
-    pixels: Pixels,
+    pixels: Sliceable,
     shape: Shape,
     tiled: bool,
     gray_alpha: bool,
@@ -131,7 +131,7 @@ def _parts(
     *leading, height, width = shape
     unit = [*(1 for _ in leading), *((_TILE, _TILE) if tiled else (height, width))]
     if leading and not tiled:  # a chunk that spans planes is decoded as seldom as can be
-        depth = arrays.chunk_shape(pixels)[len(leading) - 1]
+        depth = chunk_shape(pixels)[len(leading) - 1]
         unit[-3] = min(depth, _MOST_PLANE_PIXELS // (height * width))
     for region, piece in arrays.pieces(pixels, tuple(unit)):
         piece = (piece[..., ::3] if gray_alpha else piece).astype(dtype, copy=False)

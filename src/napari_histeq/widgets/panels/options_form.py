@@ -23,7 +23,7 @@ from ..parts.controls import Option, Picker, Threshold, Ticks
 from ..parts.layout import Column, Fold
 from ..viewer import geometry
 from ..viewer.limits import limits, plain
-from ..viewer.opening import described
+from ..viewer.opening import described, description_of
 from ..viewer.watched import Links, Watched
 from .range_form import AUTO, LIMITS, FromRecipe, RangeForm
 
@@ -244,7 +244,12 @@ class OptionsForm(Column):
     def _arrangement(self) -> Layout:
         if self._source is None:
             return Layout.of((1, 1), (0, 1))
-        return geometry.layout(self._source, self._viewer.dims)
+        layout, file = (
+            geometry.layout(self._source, self._viewer.dims),
+            description_of(self._source),
+        )
+        # The viewer's labels may be those of another layer; the file knows better.
+        return layout.named(file.axes) if file else layout
 
     def _axes(self) -> Shape:
         layout = self._arrangement()

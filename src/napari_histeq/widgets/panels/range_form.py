@@ -12,9 +12,11 @@ from ...core.pixels.levels import Span
 from ...core.pixels.ranges import RangeRule
 from ...core.pixels.regions import Shape
 from ...live.inspection import Saturation
+from ...live.runner import Job
+from ..parts.background import Background
 from ..parts.controls import Option, Picker
 from ..parts.layout import Note
-from ..viewer.limits import limits, plain, set_by_user
+from ..viewer.limits import guesser, limits, plain, set_by_user
 from ..viewer.opening import described
 from ..viewer.watched import Links
 
@@ -68,6 +70,7 @@ class RangeForm:
         self._tuned: Sequence[Image] = ()
         self._found: dict[Image, Saturation] = {}
         self._offer_padding = False
+        self._background = Background(self.note)
         self.picker.assigned.connect(self._on_pick)
 
     def set_channels(self, channels: Sequence[Image]) -> None:
@@ -80,6 +83,7 @@ class RangeForm:
                 self._choices[layer] = _starting_choice(layer)
         self.note.say("")
         self.tune(channels)
+        self._ask_napari()
 
     def tune(self, layers: Sequence[Image]) -> None:
         """Say which channels the control is for."""
@@ -163,12 +167,27 @@ class RangeForm:
             self.edited.emit()
 
     def _on_limits(self, event: Event) -> None:
-        layer = event.source
-        if set_by_user(layer):
-            self.choose(layer, LIMITS)
-        elif self._choices[layer] == LIMITS:
-            self.choose(layer, _starting_choice(layer))
+        self._follow_limits([event.source])
+        self._ask_napari()
+
+    def _follow_limits(self, layers: Sequence[Image]) -> None:
+        for layer in layers:
+            if set_by_user(layer) or self._choices[layer] == LIMITS:
+                self.choose(layer, _starting_choice(layer))
         self.drifted.emit()
+
+    def _ask_napari(self) -> None:
+        """Find out in the background whose the limits of lazy layers are."""
+        unknown = [layer for layer in self._channels if set_by_user(layer) is None]
+        guessers = list(map(guesser, unknown))
+
+        def work() -> list[list[Image]]:
+            for guess in guessers:
+                guess()
+            return [unknown]
+
+        if unknown:  # a read error is reported by the preview, which meets it too
+            self._background.submit(Job(work, self._follow_limits, lambda _: None))
 
     def _show(self) -> None:
         if not self._tuned:

@@ -90,7 +90,7 @@ class Results:
     def _description(self) -> ImageDescription:
         source = ORIGINS[self._first].source()
         return opening.export_description(
-            self._channels or (self._first if source is None else source)
+            self._channels or (self._first if source is None else source), self._viewer
         )
 
     def _recipe_of(self, source: Image) -> Recipe | None:

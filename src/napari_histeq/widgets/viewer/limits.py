@@ -1,6 +1,6 @@
 """Telling the contrast limits that a user set from those that napari guessed.
 
-napari keeps no note of that, so it is asked to guess again, for a layer that is never shown.
+napari keeps no note of that, so it is asked to guess again, on a layer that is not shown.
 """
 
 from collections.abc import Callable
@@ -35,7 +35,9 @@ def set_by_user(layer: Image) -> bool | None:
     """
     shown, dtype = limits(layer), np.dtype(layer.dtype)
     fills_slider = shown == tuple(layer.contrast_limits_range)
-    continuous = getattr(layer, "auto_contrast", getattr(layer, "_keep_auto_contrast", False))
+    continuous = getattr(
+        layer, "auto_contrast", getattr(layer, "_keep_auto_contrast", False)
+    )
     if continuous or shown == type_span(dtype):  # as on any lazy layer that is not yet read
         return False
     if (file := described(layer)) is not None and file.description.window:
@@ -58,6 +60,6 @@ def guesser(layer: Image) -> Callable[[], None]:
 
     def guess() -> None:
         uint8 = layer.dtype == np.uint8
-        _GUESSES[layer] = (0, 255) if uint8 else limits(Image(data, rgb=rgb))
+        _GUESSES[layer] = (0, 255) if uint8 else limits(Image(data, rgb=rgb, cache=False))
 
     return guess

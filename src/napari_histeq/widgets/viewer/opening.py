@@ -11,8 +11,8 @@ import numpy as np
 
 from ...core.errors import HistEqError
 from ...core.pixels.regions import Shape
+from ...core.pixels.source import sliceable
 from ...files import anatomy, names, reading
-from ...files.arrays import sliceable
 from ...files.description import WHITE, Channel, ImageDescription, as_matrix
 from ...files.layers import METADATA_KEY, LayerData, LayerFile, layer_data
 from ...files.series import Image as OpenedImage
