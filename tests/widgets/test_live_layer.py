@@ -19,6 +19,7 @@ HYPER = textured((2, 5, 24, 32), np.uint16, 3000)
 EXPECTED = by_default(HYPER, "clahe", axes=(2, 3))
 
 
+@pytest.mark.filterwarnings("ignore:projection mode")  # napari's, for any image
 @pytest.mark.parametrize("kept", [False, True])
 def test_napari_s_layer_menu_and_writer(viewer, tune, tmp_path, kept):
     _, widget = tune(HYPER, axis_labels=tuple("tzyx"))

@@ -53,6 +53,7 @@ class Dock(Column):
         deadline, calm = time.monotonic() + timeout, 0
         while calm < 3:  # a repaint can bring more work
             QApplication.processEvents()
+            QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
             working = any(one.busy for one in self.native.findChildren(Background))
             waiting = any(one.isActive() for one in self.native.findChildren(Pause))
             calm = 0 if working or waiting else calm + 1

@@ -103,9 +103,7 @@ def _runs(layers: list[Image], related: bool) -> list[list[Image]]:
     runs: list[list[Image]] = []
     for layer in layers:
         mixing = layer.blending in _MIXING
-        if not (
-            mixing or related or layer.blending == OPAQUE or layer.colormap.name != "gray"
-        ):
+        if not (mixing or related or layer.colormap.name != "gray"):
             continue
         colormaps = [other.colormap.name for other in runs[-1]] if runs else []
         repeats = not related and layer.colormap.name in colormaps
@@ -114,6 +112,11 @@ def _runs(layers: list[Image], related: bool) -> list[list[Image]]:
         else:
             runs.append([layer])
     return runs
+
+
+def mixes(channels: Sequence[Image]) -> bool:
+    """Tell whether the results of these channels must let other layers through."""
+    return len(channels) > 1 or any(layer.blending in _MIXING for layer in channels)
 
 
 def mixing(source: Image) -> str:

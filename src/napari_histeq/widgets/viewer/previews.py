@@ -9,7 +9,7 @@ from psygnal import Signal
 from ...live.inspection import Saturation
 from ...live.request import Prepared, Request
 from ..parts.background import Background
-from .composites import HiddenSources
+from .composites import HiddenSources, mixes
 from .preview import Preview
 
 
@@ -85,7 +85,7 @@ class Previews:
         (self._sources.resume if active else self._sources.restore)()
 
     def _mix(self) -> None:
-        for preview in self if len(self._channels) > 1 and self._active else ():
+        for preview in self if mixes(self._channels) and self._active else ():
             if preview.layer is not None:
                 self._sources.replace(preview.source, preview.layer)
 
