@@ -29,6 +29,8 @@ _CHANGE_HUE = ("msrcr", "c1dhe", "tv3dhe")
 #: How many methods are tuned for visibility, beside naclahe and the stretch.
 _TUNED = 2
 _SEARCHED_PARAMETERS = 3
+#: The first would only repeat `tiles`. Each value of the second is a slow pass.
+_NOT_SEARCHED = ("tile_size", "window")
 #: A smaller gain than this in contrast may be mere rounding.
 _LEAST_GAIN = 1.01
 #: A harsher setting has to raise the visibility by this factor.
@@ -215,11 +217,11 @@ def _defaults(rgb: bool) -> list[Method]:
 
 
 def _main_parameters(method: Method) -> list[str]:
-    """Name those that are searched. `tile_size` would only repeat `tiles`."""
+    """Name those that are searched."""
     main = [
         name
         for name, declared in numeric_parameters(method).items()
-        if not declared.rare and name != "tile_size"
+        if not declared.rare and name not in _NOT_SEARCHED
     ]
     return main[:_SEARCHED_PARAMETERS]
 
