@@ -3,12 +3,11 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from ..errors import HistEqError
-from ..pixels.block import Block, in_strips
+from ..pixels.block import Block
 from ..pixels.jit import Array, frozen, kernel_with
 from ..pixels.levels import Levels, bin_count
 from ..pixels.regions import Shape
@@ -189,7 +188,7 @@ class CLAHE(Method):
 
     def fit(self, gathered: Array, context: FitContext) -> Fit:
         curves = self._curves(gathered, context.top)
-        filled = gathered.max(-1, keepdims=True) > 0
+        filled = gathered.any(-1, keepdims=True)
         gaps = None
         if not filled.all():
             curves *= filled
@@ -201,11 +200,7 @@ class CLAHE(Method):
     def _curves(self, counts: Array, top: int) -> Array:
         curves = np.zeros((*counts.shape[:-1], counts.shape[-1] + 1), np.float32)
         rows = curves.reshape(-1, curves.shape[-1])
-        in_strips(partial(self._fill, top), frozen(counts, len(rows), -1), rows)
-        return curves
-
-    def _fill(self, top: int, counts: Array, curves: Array) -> None:
-        _clip_and_sum(counts, self.clip_limit, curves)
+        _clip_and_sum(frozen(counts, len(rows), -1), self.clip_limit, rows)
         if self.distribution != "uniform":
             rayleigh = self.distribution == "rayleigh"
             rate = 1 / (2 * self.width**2) if rayleigh else self.width
@@ -213,6 +208,7 @@ class CLAHE(Method):
                 shaped = -np.log1p(curves * np.expm1(-np.float64(rate))) / rate
             curves[...] = np.minimum(np.sqrt(shaped) if rayleigh else shaped, 1)
         curves *= top
+        return curves
 
 
 @kernel_with(twins.clip_and_sum)

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..pixels import noise
-from ..pixels.block import Block, in_strips, planes
+from ..pixels.block import Block, planes
 from ..pixels.jit import Array, frozen, helper, kernel_with
 from ..pixels.levels import Levels, find_bins
 from ..pixels.noise import Noise
@@ -130,19 +130,30 @@ class NACLAHE(CLAHE):
     def output_range(self, levels: Levels) -> Levels:
         return Levels.over(levels.dtype) if levels.dtype == np.uint8 else levels
 
-    def _weights(self, counts: Array) -> Array:
-        structure = counts[:, 1::2].astype(np.float64)
-        pixels = structure + counts[:, ::2]
-        # Background beside a sharp edge passes the gate too, but is a small share of its
-        # bin. Weighting by that share keeps the slope off the background's level.
-        weighted = structure * np.sqrt(structure / np.maximum(pixels, 1))
-        return np.asarray(weighted + _FLOOR * pixels.mean(-1, keepdims=True))
-
     def fit(self, gathered: Array, context: FitContext) -> Fit:
-        rows = gathered.reshape(-1, gathered.shape[-1])
-        weights = np.empty((len(rows), rows.shape[1] // 2))
-        in_strips(lambda counts, out: np.copyto(out, self._weights(counts)), rows, weights)
-        return super().fit(weights.reshape(*gathered.shape[:-1], -1), context)
+        *grid, slots = gathered.shape
+        weights = np.empty((*grid, slots // 2))
+        _weigh(frozen(gathered, -1, slots), _FLOOR, weights.reshape(-1, slots // 2))
+        return super().fit(weights, context)
+
+
+@kernel_with(twins.weigh)
+def _weigh(counts: Array, floor: float, weights: Array) -> None:
+    """Weight each bin's pixels of structure by their share of it.
+
+    Background beside a sharp edge passes the gate too, but is a small share of its bin.
+    This keeps the slope off the background's level.
+    """
+    tiles, bins = weights.shape
+    for tile in range(tiles):
+        slots, total = counts[tile], 0
+        for slot in range(2 * bins):
+            total += slots[slot]
+        least = floor * (total / bins)
+        for b in range(bins):
+            structure = float(slots[2 * b + 1])
+            share = structure / max(structure + slots[2 * b], 1.0)
+            weights[tile, b] = structure * np.sqrt(share) + least
 
 
 @helper

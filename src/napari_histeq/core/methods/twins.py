@@ -105,6 +105,14 @@ def clip_and_sum(counts: Array, clip_limit: float, curves: Array) -> None:
     curves[filled, 1:] = np.minimum((clipped + excess).cumsum(1) / total, 1)
 
 
+def weigh(counts: Array, floor: float, weights: Array) -> None:
+    """Stand in for `naclahe._weigh`."""
+    structure = counts[:, 1::2]
+    pixels = structure + counts[:, ::2]
+    weighted = structure * np.sqrt(structure / np.maximum(pixels, 1))
+    weights[...] = weighted + floor * pixels.mean(-1, keepdims=True)
+
+
 def gate(
     stack: Array,
     masks: Array,
