@@ -77,7 +77,9 @@ def test_qt_has_no_complaint_while_layers_come_and_go(viewer, tune):
     before = qInstallMessageHandler(lambda _kind, _context, text: messages.append(text))
     try:
         _, widget = tune(HYPER[:, 0], channel_axis=0)
+        viewer.add_points()
         for _ in range(2):
+            camera(viewer).zoom *= 2  # which the layers learn of at the next draw
             widget.before_after.split.click()
             widget.wait()
         widget.keep()

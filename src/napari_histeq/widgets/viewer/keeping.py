@@ -14,7 +14,7 @@ from ...live.request import Prepared
 from ...live.runner import Job
 from ..parts.background import Background
 from . import geometry
-from .origins import ORIGINS, same_selection
+from .origins import ORIGINS, insert_layer, same_selection
 
 #: A kept layer up to this size is worked out in full; a larger one stays lazy.
 _MOST_KEPT_BYTES = 1 << 30
@@ -48,7 +48,7 @@ def fill_in(
         plain = Image(pixels, **state | {"multiscale": False})
         ORIGINS[plain] = ORIGINS[layer]
         with same_selection(viewer):
-            viewer.layers.insert(viewer.layers.index(layer), plain)
+            insert_layer(viewer, viewer.layers.index(layer), plain)
             replaced(layer, plain)
             viewer.layers.remove(layer)
         plain.name = state["name"]

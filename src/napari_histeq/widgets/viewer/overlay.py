@@ -9,7 +9,7 @@ from napari.layers import Image
 from napari.utils.events import Event
 
 from . import geometry
-from .origins import same_selection
+from .origins import insert_layer, same_selection
 from .watched import Links
 
 _LOOK = ("colormap", "interpolation2d", "interpolation3d", "rendering", "projection_mode")
@@ -70,7 +70,7 @@ class Overlay:
     def insert(self, above: Image) -> None:
         """Put the layer into the viewer."""
         with same_selection(self._viewer):
-            self._viewer.layers.insert(self._viewer.layers.index(above) + 1, self.layer)
+            insert_layer(self._viewer, self._viewer.layers.index(above) + 1, self.layer)
 
     def remove(self) -> None:
         """Take the layer out of the viewer."""
