@@ -95,7 +95,7 @@ def content() -> None:
             ratios = []
             for dtype in TYPES:
                 image = textured(work, dtype)
-                calls = [call(work, own) for own in (image, *dull(image))]
+                calls = [call(work, content) for content in (image, *dull(image))]
                 usual, constant, flat, black = bench.race(*calls, seconds=0.5)
                 ratios += [max(constant, flat) / usual, black / usual]
             yield [work, *map(figure, ratios), bench.verdict(max(ratios), CONTENT_TARGET)]

@@ -154,10 +154,10 @@ def drag(seconds: int = 10) -> None:
         (
             [
                 name,
-                figure(1e3 * max(own)),
-                verdict(1e3 * max(own), 50) * (own is not assignments),
+                figure(1e3 * max(times)),
+                verdict(1e3 * max(times), 50) * (times is not assignments),
             ]
-            for name, own in turns.items()
+            for name, times in turns.items()
         ),
     )
 
@@ -181,7 +181,11 @@ def stack() -> None:
     sliders = ("clahe", "clip_limit"), ("mwcvmhe", "rho")
     bench.table(
         ["method", "scope", "200 planes, ms", "one plane, ms", "ratio", "target"],
-        (row(*own, scope) for own in sliders for scope in ("plane", "volume", "stack")),
+        (
+            row(*slider, scope)
+            for slider in sliders
+            for scope in ("plane", "volume", "stack")
+        ),
         text=2,
     )
 
@@ -250,7 +254,7 @@ def first() -> None:
                 [sys.executable, __file__, "first_preview"],
                 env=os.environ | {"NUMBA_CACHE_DIR": cache},
             )
-            return [state, *(figure(float(own)) for own in printed.split())]
+            return [state, *(figure(float(word)) for word in printed.split())]
 
         header = ["kernel cache", "the dock is up, s", "the preview, s", "longest stall, s"]
         bench.table(header, map(row, ("cold", "warm")))

@@ -59,7 +59,7 @@ def choose(widget, text):
 
 def menu_entry(menu, *path):
     for text in path:
-        (entry,) = (own for own in menu.actions() if own.text().startswith(text))
+        (entry,) = (action for action in menu.actions() if action.text().startswith(text))
         menu = entry.menu()
     return entry
 
@@ -83,7 +83,7 @@ def until(condition):
 
 def idle(viewer):
     main = window(viewer)
-    return not any(own.busy for own in main.findChildren(Background)) and not any(
+    return not any(work.busy for work in main.findChildren(Background)) and not any(
         pause.isActive() for pause in main.findChildren(Pause)
     )
 

@@ -36,7 +36,7 @@ def examples(page):
             yield compile("\n" * text.count("\n", 0, block.start(3)) + body, page, "exec")
         elif language != "text":  # which is for synopses and output
             lines = body.replace("\\\n", "").splitlines()
-            for line in (own.removeprefix("$ ") for own in lines):
+            for line in (typed.removeprefix("$ ") for typed in lines):
                 if line.startswith("napari-histeq "):
                     yield shlex.split(line, comments=True)[1:]
 
@@ -48,7 +48,7 @@ def lay_out_inputs(words):
         if word.startswith("-"):
             break
         inputs.append(Path(word.replace("*", "a")))
-    for path in (own for own in inputs if not own.exists()):
+    for path in (given for given in inputs if not given.exists()):
         for file in [path] if path.suffix else [path / "a.tif", path / "b.tif"]:
             file.parent.mkdir(parents=True, exist_ok=True)
             tifffile.imwrite(file, pictures.moon()[::8, ::8])
@@ -60,7 +60,7 @@ def lay_out_inputs(words):
 
 
 @pytest.mark.parametrize(
-    "page", [own for own in PAGES if any(examples(own))], ids=lambda page: page.name
+    "page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.name
 )
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -84,7 +84,7 @@ def prose(page):
 def anchors(page):
     """Name a page's headings as GitHub does."""
     titles = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
-    return {re.sub(r"[^\w\- ]", "", own.lower()).replace(" ", "-") for own in titles}
+    return {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -117,7 +117,7 @@ def test_public_names():
     assert issubclass(he.HistEqError, ValueError)
 
 
-@pytest.mark.parametrize("function", SIGNATURES, ids=lambda own: own.__qualname__)
+@pytest.mark.parametrize("function", SIGNATURES, ids=lambda function: function.__qualname__)
 def test_signatures(function):
     parameters = inspect.signature(function).parameters.values()
     bare = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
@@ -136,7 +136,7 @@ def test_command_line_flags(command, capsys, monkeypatch):
     with pytest.raises(SystemExit):
         cli.main([*command.split(), "--help"])
     lines = re.findall(r"^  (-.*?)(?:  |$)", capsys.readouterr().out, re.MULTILINE)
-    flags = {own.split()[0] for line in lines for own in line.split(", ")}
+    flags = {flag.split()[0] for line in lines for flag in line.split(", ")}
     assert flags == {"-h", "--help", *FLAGS[command].split()}
 
 
@@ -146,11 +146,14 @@ def imports(part):
         package = ".".join(path.relative_to(PACKAGE.parent).parent.parts)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
-                yield from ((module_name(path), own.name.split(".")) for own in node.names)
+                yield from (
+                    (module_name(path), alias.name.split(".")) for alias in node.names
+                )
             elif isinstance(node, ast.ImportFrom):
                 base = resolve_name("." * node.level + (node.module or ""), package)
                 yield from (
-                    (module_name(path), [*base.split("."), own.name]) for own in node.names
+                    (module_name(path), [*base.split("."), alias.name])
+                    for alias in node.names
                 )
 
 

@@ -65,9 +65,9 @@ def rmshe(image, r=2):
     cuts = {-1, M}
     for _ in range(r):
         for before, last in itertools.pairwise(sorted(cuts)):
-            own = image[(image.astype(int) > before) & (image <= last)]
-            if own.size:
-                cuts.add(math.floor(own.mean()))
+            members = image[(image.astype(int) > before) & (image <= last)]
+            if members.size:
+                cuts.add(math.floor(members.mean()))
     return classes(histogram(image), sorted(cuts)[1:-1])
 
 
@@ -75,11 +75,11 @@ def discrepancy(h, thresholds, around_mean):
     """The mean squared distance of a level from its class's centre."""
     total = Fraction(0)
     for before, last in itertools.pairwise([-1, *thresholds, len(h) - 1]):
-        own = {level: int(h[level]) for level in range(before + 1, last + 1)}
-        if pixels := sum(own.values()):
-            mean = Fraction(sum(level * n for level, n in own.items()), pixels)
+        counts = {level: int(h[level]) for level in range(before + 1, last + 1)}
+        if pixels := sum(counts.values()):
+            mean = Fraction(sum(level * n for level, n in counts.items()), pixels)
             centre = mean if around_mean else Fraction(before + 1 + last, 2)
-            total += sum(n * (level - centre) ** 2 for level, n in own.items())
+            total += sum(n * (level - centre) ** 2 for level, n in counts.items())
     return total / int(h.sum())
 
 
@@ -99,8 +99,8 @@ def target_weights(target="gaussian", center=0.5, width=0.25):
     }[target]
 
 
-def nearest(own, target):
-    return np.array([np.argmin(np.abs(target - share)) for share in own])
+def nearest(source, target):
+    return np.array([np.argmin(np.abs(target - share)) for share in source])
 
 
 def match(image, blend=0.0, **shape):
@@ -138,8 +138,8 @@ def cvc(image, window=7):
     a[M, M] = 3
     y = np.linalg.solve(a, x + 1 / L**2)
     y /= y.sum()
-    own, target = (np.array([t[: i + 1, : i + 1].sum() for i in LEVELS]) for t in (x, y))
-    return nearest(own, target)
+    source, target = (np.array([t[: i + 1, : i + 1].sum() for i in LEVELS]) for t in (x, y))
+    return nearest(source, target)
 
 
 def ldr(image, alpha=2.5):

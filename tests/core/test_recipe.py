@@ -20,10 +20,12 @@ TEXT = recipe_format.to_json(TUNED.to_dict())
 def tuned(name):
     """Move every parameter of a method off its default."""
     method = he.METHODS[name]()
-    for key, own in parameters(method).items():
-        others = getattr(own, "sweep", ())[1:] or getattr(own, "options", ())
-        others = (True, False) if isinstance(own, Flag) else others
-        value = next((value for value in others if value != own.default), own.default)
+    for key, declared in parameters(method).items():
+        others = getattr(declared, "sweep", ())[1:] or getattr(declared, "options", ())
+        others = (True, False) if isinstance(declared, Flag) else others
+        value = next(
+            (value for value in others if value != declared.default), declared.default
+        )
         method = replace(method, **{key: value})
     return method
 
@@ -62,7 +64,7 @@ def test_every_method_is_kept(dim, name):
         ("clahe", {"clip_limit": math.inf, "tiles": (2, 3)}),
         ("match", {"target": np.arange(300) / 7}),
     ],
-    ids=lambda own: own if isinstance(own, str) else ",".join(own),
+    ids=lambda case: case if isinstance(case, str) else ",".join(case),
 )
 def test_options_and_odd_values_are_kept(dim, method, options):
     recipe = he.Recipe(method, **options)
@@ -111,7 +113,10 @@ def test_the_file_spells_out_defaults_and_versions():
 @pytest.mark.parametrize(
     "raw",
     [
-        *(TEXT.encode(own) for own in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32")),
+        *(
+            TEXT.encode(encoding)
+            for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32")
+        ),
         ("\ufeff" + TEXT).encode("utf-16-be"),
         ("\ufeff" + TEXT).encode("utf-8-sig"),
         TEXT.replace("\n", "\r\n").encode(),

@@ -10,7 +10,7 @@ from napari_histeq.core.running import on_demand
 
 
 def jobs():
-    return [own for own in threading.enumerate() if own.name == "histeq-job"]
+    return [thread for thread in threading.enumerate() if thread.name == "histeq-job"]
 
 
 @pytest.fixture(scope="module", autouse=True)

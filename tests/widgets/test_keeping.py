@@ -101,7 +101,7 @@ def test_export_keeps_pixels_axes_and_calibration(viewer, tune, answer, tmp_path
     picture = open_image(path)
     assert_array_equal(picture.levels[0][:], whole(layer))
     assert picture.description.axes == "ZYX"
-    assert [(own.size, own.unit) for own in picture.description.steps.values()] == [
+    assert [(step.size, step.unit) for step in picture.description.steps.values()] == [
         (size, "micrometer") for size in about["scale"]
     ]
     assert he.Recipe.load(sidecar(path)) == recipe_of(layer)

@@ -65,7 +65,7 @@ def test_layers_are_tracked_through_renaming_and_reordering(viewer, tune):
     assert_array_equal(layer.data, by_default(IMAGE, "clahe", clip_limit=6))
     widget.image.value = other
     settle(viewer)
-    assert [own.name for own in viewer.layers] == ["other", "other [clahe]", "renamed"]
+    assert [layer.name for layer in viewer.layers] == ["other", "other [clahe]", "renamed"]
 
 
 @pytest.mark.parametrize(
@@ -165,7 +165,7 @@ def test_a_removed_dock_is_freed_and_its_layer_lives_on(viewer, tune, name):
     viewer.window.remove_dock_widget("all")
     settle(viewer)
     del tuner, widget
-    until(lambda: gc.collect() >= 0 and not any(own() for own in freed))
+    until(lambda: gc.collect() >= 0 and not any(alive() for alive in freed))
     viewer.dims.set_current_step(0, 3)
     assert_array_equal(shown(layer), by_default(stack[3], "clahe"))
 

@@ -26,7 +26,7 @@ def test_the_result_follows_painting_and_undo(viewer, tune):
         settle(viewer)
         assert_array_equal(layer.data, by_default(IMAGE, "clahe", mask=labels.data > 0))
     inside = labels.data > 0
-    histograms, metrics = (own.panel for own in widget.inspectors)
+    histograms, metrics = (inspector.panel for inspector in widget.inspectors)
     assert histograms.histograms.after.counts.sum() == inside.sum()
     span = he.fit(IMAGE, "he", value_range="auto", mask=inside).value_range
     after = he.measure(layer.data, IMAGE.clip(*span), mask=inside, value_range=span)

@@ -50,7 +50,7 @@ def test_histograms_show_counts_curve_and_thresholds(viewer, tune):
 def test_rgb_has_a_histogram_per_channel_and_the_colour_metrics(viewer, tune):
     image = KINDS["rgb"]
     _, widget = tune(image)
-    histograms, metrics = (own.panel for own in widget.inspectors)
+    histograms, metrics = (inspector.panel for inspector in widget.inspectors)
     expected = [np.bincount(image[..., c].ravel(), minlength=256) for c in range(3)]
     assert_array_equal(histograms.histograms.before.counts, expected)
     after = he.measure(viewer.layers[-1].data, image)
@@ -63,7 +63,7 @@ def test_both_panels_follow_the_plane_on_view(viewer, tune):
     source, widget = tune(STACK)
     viewer.dims.set_current_step(0, 3)
     settle(viewer)
-    histograms, metrics = (own.panel for own in widget.inspectors)
+    histograms, metrics = (inspector.panel for inspector in widget.inspectors)
     bars, span = histograms.histograms.before, source.contrast_limits
     assert_array_equal(bars.counts[0], np.histogram(STACK[3], bars.edges)[0])
     after = he.measure(shown(viewer.layers[-1]), STACK[3], value_range=span)

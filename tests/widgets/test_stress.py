@@ -49,7 +49,7 @@ class User:
 
     def layers(self, among=None):
         """Pick one layer, or none if there is none."""
-        found = [own for own in self.viewer.layers if among is None or own in among]
+        found = [layer for layer in self.viewer.layers if among is None or layer in among]
         return self.random.sample(found, min(len(found), 1))
 
     def do_add_image(self):
@@ -77,8 +77,8 @@ class User:
 
     def do_replace_data(self):
         for layer in self.layers(self.own):
-            fitting = [own for own in IMAGES if (own.shape[-1] == 3) == layer.rgb]
-            same_axes = [own for own in fitting if own.ndim == layer.data.ndim]
+            fitting = [image for image in IMAGES if (image.shape[-1] == 3) == layer.rgb]
+            same_axes = [image for image in fitting if image.ndim == layer.data.ndim]
             self.own[layer] = self.pick(same_axes)[..., self.pick([0, 1]) :, :] // 2
             layer.data = self.own[layer].copy()
 
@@ -160,7 +160,7 @@ class User:
             for preview in tuner.previews if not tuner.status.sentence else ():
                 if preview.layer is not None:
                     self.check_result(tuner, preview.source, preview.layer)
-        splits = [own for own in self.viewer.layers if own in origins.TEMPORARY]
+        splits = [layer for layer in self.viewer.layers if layer in origins.TEMPORARY]
         views = [tuner.before_after.view for tuner in self.tuners.values()]
         assert set(splits) == {
             one for view in views if view for one in view.originals.layers

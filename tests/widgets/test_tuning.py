@@ -55,7 +55,8 @@ def test_every_method_has_a_live_widget(viewer):
         settle(viewer)
         assert_array_equal(widget.preview.layer.data, by_default(image, name), name)
         assert all(
-            widget[own].name == own and widget[own].tooltip for own in parameters(cls)
+            widget[parameter].name == parameter and widget[parameter].tooltip
+            for parameter in parameters(cls)
         )
         widget.preview.drop()
         viewer.window.remove_dock_widget(widget.native)

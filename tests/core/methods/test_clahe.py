@@ -39,10 +39,10 @@ def plain_clahe(
     centres = np.clip(places - 0.5, 0, np.subtract(grid, 1))
     total, weights = np.zeros(len(values)), np.zeros(len(values))
     for tile in itertools.product(*map(range, grid)):
-        own = values[(np.floor(places) == tile).all(1)]
-        if not own.size:
+        in_tile = values[(np.floor(places) == tile).all(1)]
+        if not in_tile.size:
             continue
-        p = np.bincount(own * bins // (top + 1), minlength=bins) / own.size
+        p = np.bincount(in_tile * bins // (top + 1), minlength=bins) / in_tile.size
         kept = np.minimum(p, clip_limit / bins)
         shares = np.append(0, np.cumsum(kept + (1 - kept.sum()) / bins))
         edges = np.linspace(0, top + 1, bins + 1)

@@ -44,7 +44,9 @@ def hue_error(result, image):
 def shares_below(pixels, channel_sets):
     """For each pixel, the product of the shares of pixels at or below it."""
     below = pixels[None] <= pixels[:, None]
-    return np.prod([below[..., own].all(-1).mean(1) for own in channel_sets], axis=0)
+    return np.prod(
+        [below[..., channels].all(-1).mean(1) for channels in channel_sets], axis=0
+    )
 
 
 @pytest.mark.parametrize(

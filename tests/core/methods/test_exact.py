@@ -84,9 +84,9 @@ def test_the_pixels_inside_a_mask_meet_the_target(ordering):
 
 
 def test_blend_mixes_the_own_histogram_into_the_target():
-    own = formulas.histogram(gray())
+    original = formulas.histogram(gray())
     result = he.enhance(gray(), "exact", blend=0.25)
-    expected = dealt(0.75 * own.mean() + 0.25 * own, own.sum())
+    expected = dealt(0.75 * original.mean() + 0.25 * original, original.sum())
     assert (formulas.histogram(result) == expected).all()
     assert_same(he.enhance(gray(), "exact", blend=1), gray())
 

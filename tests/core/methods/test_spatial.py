@@ -118,10 +118,10 @@ def plain_regions(image, block=8, min_region=0.1):
 
 
 def region_curve(image, region):
-    own = image[region].astype(float)
-    g = 1 + (1 - own.std() / 127.5) * np.ptp(own) / 255
-    share = np.clip((image - own.min()) / np.ptp(own), 0, 1)
-    return 255 * share ** (g if own.mean() >= 127.5 else 1 / g)
+    in_region = image[region].astype(float)
+    g = 1 + (1 - in_region.std() / 127.5) * np.ptp(in_region) / 255
+    share = np.clip((image - in_region.min()) / np.ptp(in_region), 0, 1)
+    return 255 * share ** (g if in_region.mean() >= 127.5 else 1 / g)
 
 
 def guided(guide, mask, radius):

@@ -53,8 +53,10 @@ class Store:
 def chunkings(draw, shape):
     """Up to three chunks of any lengths along each axis."""
     cuts = [draw(st.sets(st.integers(1, length), max_size=2)) for length in shape]
-    edges = [sorted({0, *own, length}) for own, length in zip(cuts, shape, strict=True)]
-    return tuple(tuple(np.diff(own).tolist()) for own in edges)
+    edges = [
+        sorted({0, *places, length}) for places, length in zip(cuts, shape, strict=True)
+    ]
+    return tuple(tuple(np.diff(bounds).tolist()) for bounds in edges)
 
 
 @st.composite

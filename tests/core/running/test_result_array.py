@@ -55,7 +55,8 @@ def test_integer_arrays_equal_numpy(pair, data):
     lazy, expected = pair
     arrays = data.draw(hnp.integer_array_indices(expected.shape))
     key = tuple(
-        data.draw(st.sampled_from([own, own, 1, -2, s_[:], s_[::-2]])) for own in arrays
+        data.draw(st.sampled_from([array, array, 1, -2, s_[:], s_[::-2]]))
+        for array in arrays
     )
     assert_same(lazy[key], expected[key])
 
@@ -170,8 +171,8 @@ def test_a_copy_of_prepared_pixels_is_the_callers_own(dim):
     prepared.prepare([View(0, whole(image.shape))])
     lazy = ResultArray(prepared)
     assert not lazy[:].flags.writeable
-    for own in (np.array(lazy), lazy.copy(), np.copy(lazy)):
-        own[:] = 0
+    for copied in (np.array(lazy), lazy.copy(), np.copy(lazy)):
+        copied[:] = 0
     assert_same(lazy, RECIPE.apply(image))
 
 

@@ -120,7 +120,7 @@ class Grid:
 def _shape(cells: int, height: float, width: float) -> tuple[int, int]:
     """Return the rows and columns that show an image largest on a typical canvas."""
     shapes = [(math.ceil(cells / columns), columns) for columns in range(1, cells + 1)]
-    return min(shapes, key=lambda own: max(1.2 * own[0] * height, own[1] * width))
+    return min(shapes, key=lambda shape: max(1.2 * shape[0] * height, shape[1] * width))
 
 
 def _state(model: Any, *names: str) -> dict[str, Any]:
