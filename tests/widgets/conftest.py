@@ -2,7 +2,7 @@ import gc
 import threading
 
 import pytest
-from driving import open_dock, settle, until
+from driving import open_dock, settle, spin, until
 from qtpy.QtWidgets import QFileDialog
 
 from napari_histeq.core.pixels.threads import checkpoint
@@ -29,6 +29,7 @@ def viewer(make_napari_viewer):
     made.window.resize(1366, 740)
     yield made
     made.layers.clear()
+    spin()  # controls that were replaced are deleted by the event loop
     until(lambda: not jobs())
 
 

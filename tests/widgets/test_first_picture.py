@@ -1,5 +1,7 @@
 """The range and the method that the Workbench starts with, and what it says of them."""
 
+import threading
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -93,12 +95,12 @@ def test_a_hot_pixel_spoils_neither_the_picture_nor_the_numbers(viewer, tune):
     assert recipe_of(layer).value_range == "auto"
 
 
-@pytest.mark.parametrize("ending", ["found", "kept", "closed"])
+@pytest.mark.parametrize("ending", ["found", "read", "kept", "closed"])
 def test_a_lazy_stack_shows_a_provisional_range_first(viewer, gate, ending):
     stack, slow = bright_stretch()[6:12, :64, :64], type(gate)()
 
     def read(plane, block_id=None):
-        if block_id == (5, 0, 0):
+        if block_id == (5, 0, 0) and not slow.reached.is_set():  # the range's read alone
             slow.stop_here()
         return plane
 
@@ -107,14 +109,17 @@ def test_a_lazy_stack_shows_a_provisional_range_first(viewer, gate, ending):
     slow.close()
     widget = open_dock(viewer, "Workbench")
     until(lambda: "Provisional" in widget.setting.note.sentence)
+    slow.wait()
     layer, expected = widget.preview.layer, by_default(stack, "clahe", axes=(1, 2))
     widget.clip_limit.value = 5
     until(lambda: not widget.preview.pending)
     assert_array_equal(shown(layer), by_default(stack[1], "clahe", clip_limit=5))
     widget.clip_limit.value = 3
     until(lambda: not widget.preview.pending)
-    assert_array_equal(whole(layer), expected)
-    if ending == "kept":
+    if ending == "read":  # which waits for the range that is being found
+        threading.Timer(0.2, slow.opened.set).start()
+        assert_array_equal(whole(layer), expected)
+    elif ending == "kept":
         widget.keep_button.click()
     elif ending == "closed":
         widget.native.parent().hide()
@@ -123,6 +128,7 @@ def test_a_lazy_stack_shows_a_provisional_range_first(viewer, gate, ending):
     slow.opened.set()
     settle(viewer)
     assert_array_equal(shown(layer), expected[1])
+    assert_array_equal(whole(layer), expected)
     assert (widget.preview.layer is None) == (ending == "kept")
     assert ending == "kept" or "Provisional" not in widget.setting.note.sentence
 

@@ -72,6 +72,16 @@ def test_a_script_can_wait_for_the_picture(viewer, tune, gate):
     assert_array_equal(shown(widget.preview.layer), EXPECTED[0, 4])
 
 
+def test_a_result_far_above_255_can_turn_into_uint8(viewer, tune):
+    image = HYPER[0, 0] + 1000
+    _, widget = tune(image)
+    widget.dtype.value = "uint8"
+    widget.wait()
+    assert_array_equal(
+        shown(widget.preview.layer), by_default(image, "clahe", dtype="uint8")
+    )
+
+
 def test_qt_has_no_complaint_while_layers_come_and_go(viewer, tune):
     messages = []
     before = qInstallMessageHandler(lambda _kind, _context, text: messages.append(text))

@@ -29,7 +29,7 @@ class User:
         self.viewer, self.random = viewer, random.Random(seed)
         self.pick = self.random.choice
         #: The pixels that each layer of the user's should still have.
-        self.own = {}
+        self.sources = {}
         self.tuners = {}
         self.do_add_image()
         self.do_open()
@@ -56,13 +56,13 @@ class User:
         if len(self.viewer.layers) < 8:
             image = self.pick(IMAGES)
             data = self.pick([image.copy(), da.from_array(image.copy(), 20)])
-            self.own[self.viewer.add_image(data, rgb=image.shape[-1] == 3)] = image
+            self.sources[self.viewer.add_image(data, rgb=image.shape[-1] == 3)] = image
 
     def do_add_composite(self):
         if len(self.viewer.layers) < 8:
             image = IMAGES[2][: self.pick([2, 3])]
             layers = self.viewer.add_image(image.copy(), channel_axis=0)
-            self.own.update(zip(layers, image, strict=True))
+            self.sources.update(zip(layers, image, strict=True))
             self.tuner.image.value = layers[0]
 
     def do_toggle_layer(self):
@@ -76,11 +76,11 @@ class User:
             self.pick([channels.link_button, *channels.ticks.boxes.values()]).click()
 
     def do_replace_data(self):
-        for layer in self.layers(self.own):
+        for layer in self.layers(self.sources):
             fitting = [image for image in IMAGES if (image.shape[-1] == 3) == layer.rgb]
             same_axes = [image for image in fitting if image.ndim == layer.data.ndim]
-            self.own[layer] = self.pick(same_axes)[..., self.pick([0, 1]) :, :] // 2
-            layer.data = self.own[layer].copy()
+            self.sources[layer] = self.pick(same_axes)[..., self.pick([0, 1]) :, :] // 2
+            layer.data = self.sources[layer].copy()
 
     def do_delete(self):
         for layer in self.layers():
@@ -95,7 +95,7 @@ class User:
             self.viewer.layers.move(self.viewer.layers.index(layer), 0)
 
     def do_set_limits(self):
-        for layer in self.layers(self.own):
+        for layer in self.layers(self.sources):
             layer.contrast_limits = self.pick([5, 40]), self.pick([90, 200])
 
     def do_scroll(self):
@@ -153,7 +153,7 @@ class User:
         for tuner in self.tuners.values():
             tuner.native.parent().show()
         settle(self.viewer)
-        for layer, pixels in self.own.items():
+        for layer, pixels in self.sources.items():
             assert_array_equal(whole(layer), pixels)
         for tuner in self.tuners.values():
             assert "Error:" not in tuner.status.sentence

@@ -170,8 +170,7 @@ def test_a_copy_of_prepared_pixels_is_the_callers_own(dim):
     prepared = enhancement(image)
     prepared.prepare([View(0, whole(image.shape))])
     lazy = ResultArray(prepared)
-    assert not lazy[:].flags.writeable
-    for copied in (np.array(lazy), lazy.copy(), np.copy(lazy)):
+    for copied in (lazy[:], np.asarray(lazy), np.array(lazy), lazy.copy(), np.copy(lazy)):
         copied[:] = 0
     assert_same(lazy, RECIPE.apply(image))
 

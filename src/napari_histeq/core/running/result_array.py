@@ -113,10 +113,7 @@ class ResultArray(NDArrayOperatorsMixin):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         if self._loaded is not None:
             return np.array(self._loaded, dtype, copy=copy)
-        pixels = self._read(list(self._window))
-        # What cannot be written to is shared with the viewer; all else is new anyway.
-        shared = not pixels.flags.writeable
-        return np.array(pixels, dtype, copy=(copy and shared) or None)
+        return np.asarray(self._read(list(self._window)), dtype)  # always a new array
 
     if TYPE_CHECKING:  # NumPy's stubs ask for it; its operators do without
         __array_ufunc__: Any
@@ -177,9 +174,7 @@ class ResultArray(NDArrayOperatorsMixin):
         if pixels is None and self._stand_in:
             pixels = self._stand_in(view)
         if pixels is not None:
-            pixels = pixels.view()
-            pixels.flags.writeable = False
-            return pixels
+            return pixels.copy()  # napari paints into what it reads, and writes that back
         pieces = cut(region, READ_LIMIT, self._source.chunk_shape)
         if len(pieces) == 1:
             return self._enhancement.read(view)

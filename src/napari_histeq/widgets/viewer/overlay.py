@@ -82,6 +82,9 @@ class Overlay:
     def show(self, data: Any) -> None:
         """Replace the pixels."""
         layer = self.layer
+        if any(isinstance(limit, int) for limit in layer.contrast_limits):
+            # napari's thumbnail fails on an int limit that the new type cannot hold.
+            layer.contrast_limits = [float(limit) for limit in layer.contrast_limits]
         if not layer.multiscale:
             layer.data = data
             return
