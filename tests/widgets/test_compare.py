@@ -15,6 +15,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
 import napari_histeq as he
+from napari_histeq.core.methods import applicable
 from napari_histeq.widgets.viewer.geometry import camera
 
 KINDS = {
@@ -67,7 +68,7 @@ def test_the_table_equals_measure_and_sorts_by_number(viewer, compared):
     dock.methods.every.click()
     settle(viewer)
     table = dock.table()
-    assert len(table) == (25 if source.rgb else 21) == len(tiles(dock)) - 1
+    assert len(table) == (len(applicable(source.rgb))) == len(tiles(dock)) - 1
     for name, row in table.iterrows():
         expected = he.measure(he.enhance(plane, name, **options), plane, **options)
         assert row[list(expected)].to_dict() == pytest.approx(expected, rel=0, nan_ok=True)
@@ -401,7 +402,12 @@ def test_the_table_and_the_figure_are_saved(viewer, compared, answer, tmp_path):
 def test_all_methods_on_a_large_image_fill_in_and_can_be_cancelled(viewer, tune, gate):
     _, dock = tune(np.tile(textured((256, 256)), (8, 8)), "Compare")
     dock.methods.every.click()
-    until(lambda: len(dock.gallery.entries) == 22 and dock.gallery.entries[3].picture)
+    until(
+        lambda: (
+            len(dock.gallery.entries) == 1 + len(applicable(False))
+            and dock.gallery.entries[3].picture
+        )
+    )
     gate.close()
     until(dock.busy.isVisible)
     dock.busy.stop.click()

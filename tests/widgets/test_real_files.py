@@ -3,11 +3,12 @@
 import napari
 import numpy as np
 import pytest
-from driving import open_dock, recipe_of, settle, whole
+from driving import open_dock, recipe_of, settle, shown, whole
 from numpy.testing import assert_array_equal
 
 from napari_histeq import __main__, cli
 from napari_histeq.files.reading import open_image
+from napari_histeq.widgets import launcher
 from napari_histeq.widgets.viewer import opening
 from napari_histeq.widgets.viewer.origins import ORIGINS
 
@@ -100,3 +101,33 @@ def test_the_launcher_docks_the_workbench(
     sources = [layer for layer in viewer.layers if layer not in ORIGINS]
     assert ["".join(layer.axis_labels) for layer in sources] == [labels] * channels
     assert results(viewer)
+
+
+@pytest.mark.parametrize("way", ["drop", "Open…"])
+def test_the_launchers_sample_gives_way_to_a_file(viewer, data, answer, way):
+    path = data / "formats/series/gantry_tilt"
+    launcher.start(viewer, None)
+    widget = open_dock(viewer, "Workbench")
+    settle(viewer)
+    if way == "drop":
+        viewer.open(path, plugin="napari-histeq")
+    else:
+        answer(path)
+        widget.opener.ask_folder()
+    settle(viewer)
+    assert list(viewer.layers) == [widget.image.value, widget.preview.layer]
+    assert opening.described(widget.image.value).path == path
+    assert shown(widget.preview.layer).std() > 0
+
+
+def test_an_opened_composite_fills_the_canvas_alone(viewer, data, answer):
+    earlier = viewer.add_image(np.ones((9, 900, 900)), translate=(500, 0, 0), units="um")
+    widget = open_dock(viewer, "Workbench")
+    settle(viewer)
+    answer(data / "real/hyperstack_zcyx_dna.tif")
+    widget.opener.ask_file()
+    settle(viewer)
+    assert [layer for layer in viewer.layers if layer.visible] == widget.previews.layers
+    assert earlier in viewer.layers
+    lit = viewer.screenshot(canvas_only=True, flash=False)[..., :3].any(-1)
+    assert 0.8 < max(lit.any(0).mean(), lit.any(1).mean()) < 1

@@ -12,6 +12,7 @@ from ...core.methods.base import Method
 from ...live.request import PendingReference
 from ..parts.buttons import Button
 from ..parts.controls import Control, Option, Picker
+from ..parts.dialogs import literal
 from ..parts.layout import Column
 from ..viewer.watched import Links
 
@@ -64,7 +65,9 @@ class ChannelTicks(Control):
         for (layer, box), name in zip(
             self.boxes.items(), short_names(channels), strict=True
         ):
+            name = name.removeprefix("channel ")  # the row's label says so
             name = box.fontMetrics().elidedText(name, Qt.TextElideMode.ElideMiddle, width)
+            box.setToolTip(literal(layer.name))
             box.setText(name.replace("&", "&&"))
             box.setIcon(QIcon(swatch(layer)))
         self._show()

@@ -16,7 +16,7 @@ from ..parts import dialogs
 from ..parts.background import Background
 from ..parts.buttons import Action, MenuButton
 from ..parts.layout import Note
-from ..viewer import opening
+from ..viewer import opening, origins, viewport
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -99,9 +99,14 @@ class OpenFile:
     def _add(self, replacing: "Image | None", read: Sequence[LayerData]) -> None:
         if replacing is not None and replacing in self._viewer.layers:
             self._viewer.layers.remove(replacing)
-        first, *_ = opening.add_layers(self._viewer, read)
+        first, *_ = added = opening.add_layers(self._viewer, read)
         self.set_source(first)
         self.opened.emit(first)
+        if first.blending == "additive":  # what lies below would shine through
+            for layer in origins.images(self._viewer):
+                if not set(origins.ancestry(layer)) & set(added):
+                    layer.visible = False
+        viewport.bring_into_view(self._viewer, first, self.button)
 
     def _submit(
         self, path: Path, work: Callable[[], object], then: Callable[..., None]

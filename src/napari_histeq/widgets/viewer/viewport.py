@@ -16,6 +16,8 @@ from . import geometry
 
 #: The events of the camera that move the viewport.
 CAMERA_EVENTS = ("center", "zoom", "orientation")
+#: The share of the canvas that a fitted image takes, as in napari.
+_FILLED = 0.95
 
 
 def _find_canvas(dock: QWidget) -> QWidget | None:
@@ -67,6 +69,21 @@ def on_canvas(viewer: Viewer, layer: Image, canvas: QWidget | None) -> Viewport:
             return plane
         region[axis] = slice(start, stop)
     return replace(plane, region=tuple(region))
+
+
+def bring_into_view(viewer: Viewer, layer: Image, dock: QWidget) -> None:
+    """Go to a layer's middle plane, and fit it to the canvas whatever else is open."""
+    dims, camera = viewer.dims, geometry.camera(viewer)
+    axes = range(dims.ndim - layer.ndim, dims.ndim)
+    middle = layer.data_to_world((np.asarray(layer.level_shapes[0][: layer.ndim]) - 1) // 2)
+    dims.set_point(axes, middle)
+    viewer.reset_view()
+    shown = [axis - axes[0] for axis in dims.displayed if axis in axes]
+    if dims.ndisplay == len(shown) == 2 and (canvas := _find_canvas(dock)):
+        least, most = layer.extent.world[:, shown]
+        size = most - least + layer.extent.step[shown]
+        camera.center = tuple((least + most) / 2)
+        camera.zoom = _FILLED * min(np.divide((canvas.height(), canvas.width()), size))
 
 
 class CanvasWatch(QObject):
