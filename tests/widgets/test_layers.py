@@ -20,6 +20,8 @@ from driving import (
 )
 from numpy.testing import assert_allclose, assert_array_equal
 
+from napari_histeq.widgets.viewer import geometry, viewport
+
 IMAGE = textured((64, 80))
 PLACED = {
     "scale": (2, 3),
@@ -196,3 +198,29 @@ def test_the_filter_menu_lists_the_methods_by_family(viewer):
     menu_entry(viewer.window.layers_menu, *path).trigger()
     settle(viewer)
     assert_array_equal(viewer.layers[1].data, by_default(IMAGE, "rmshe"))
+
+
+def test_a_layer_in_millimetres_is_located_in_a_world_of_micrometres(viewer, tune):
+    viewer.add_image(np.ones((3, 8, 8)), units="um")
+    image = textured((9, 40, 48))
+    source, widget = tune(image, units="mm", scale=(2, 1, 1))
+    viewer.dims.set_point(0, 6000)
+    settle(viewer)
+    assert_array_equal(shown(source), image[3])
+    (view,) = geometry.views(widget.preview.layer, viewer.dims)
+    assert view.region[0] == slice(3, 4)
+
+    viewport.bring_into_view(viewer, source, widget.native)
+    canvas = viewport.CanvasWatch(widget.native, lambda: None).find()
+    assert viewport.on_canvas(viewer, source, canvas).region == np.s_[4:5, 0:40, 0:48]
+    geometry.camera(viewer).zoom *= 4
+    columns = viewport.on_canvas(viewer, source, canvas).region[2]
+    assert 0 < columns.start < 24 < columns.stop < 48
+
+    box = 1000 * np.array([[9.8, 9.8], [9.8, 29.2], [19.2, 29.2], [19.2, 9.8]])
+    widget.mask.value = viewer.add_shapes([box], units="um")
+    settle(viewer)
+    inside = np.zeros((40, 48), bool)
+    inside[10:20, 10:30] = True
+    layer = widget.preview.layer
+    assert_array_equal(whole(layer), recipe_of(layer).apply(image, mask=inside))

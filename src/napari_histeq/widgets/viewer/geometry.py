@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari import Viewer
@@ -13,6 +13,9 @@ from ...core.pixels.jit import Array
 from ...core.pixels.regions import Region, Shape
 from ...core.running.on_demand import View
 from ...live.scope import Layout
+
+if TYPE_CHECKING:
+    from pint import Unit
 
 #: The attributes that put one layer over another.
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
@@ -40,6 +43,28 @@ def to_world(layer: Image) -> Array:
     for axis, step in enumerate(np.eye(layer.ndim)):
         matrix[:-1, axis] = layer.data_to_world(step) - matrix[:-1, -1]
     return matrix
+
+
+def unit_factors(units: Sequence["Unit"] | None, layer: Image) -> Array:
+    """Return what turns the world's `units` into a layer's, for each of its axes.
+
+    Where layers differ in units, the viewer's coordinates are in the smallest, but a
+    layer's own transforms know nothing of that.
+    """
+    factors = np.ones(layer.ndim)
+    pairs = zip((units or ())[::-1], layer.units[::-1], strict=False)
+    for back, (given, wanted) in enumerate(pairs, 1):
+        if given != wanted and given.is_compatible_with(wanted):
+            factors[-back] = (1 * given).m_as(wanted)
+    return factors
+
+
+def to_data(
+    layer: Image, position: Sequence[float] | Array, units: Sequence["Unit"] | None
+) -> Array:
+    """Return where a position in the world, in those `units`, lies in a layer's pixels."""
+    padded = np.append(np.zeros(layer.ndim), position)[-layer.ndim :]
+    return np.asarray(layer.world_to_data(padded * unit_factors(units, layer)))
 
 
 def layout(layer: Image, dims: Dims) -> Layout:
@@ -97,8 +122,9 @@ def _region(
         return tuple(slice(0, length) for length in shape)
 
     def locate(world: Array) -> Array:
-        padded = np.append(np.zeros(layer.ndim), world)[-layer.ndim :]
-        return np.asarray(layer.world_to_data(padded) / (layer.level_shapes[0] / shape))
+        return np.asarray(
+            to_data(layer, world, dims.units) / (layer.level_shapes[0] / shape)
+        )
 
     point = np.array(dims.point, float)
     ends = [locate(point)]

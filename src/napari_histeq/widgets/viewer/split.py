@@ -72,12 +72,15 @@ class SplitView:
 
     def _drag(self, _: object, event: Event) -> Iterator[None]:
         source, axis, camera = self._source, self._axis, geometry.camera(self._viewer)
-        width = source.level_shapes[0][axis]
+        width, units = source.level_shapes[0][axis], self._viewer.dims.units
 
         def place() -> float:
-            return float((source.world_to_data(event.position)[axis] + 0.5) / width)
+            return float(
+                (geometry.to_data(source, event.position, units)[axis] + 0.5) / width
+            )
 
-        on_screen = width * np.linalg.norm(geometry.to_world(source)[:, axis]) * camera.zoom
+        step = geometry.to_world(source)[:-1, axis] / geometry.unit_factors(units, source)
+        on_screen = width * np.linalg.norm(step) * camera.zoom
         if self._viewer.dims.ndisplay != 2 or abs(place() - self.share) * on_screen > _GRIP:
             return
         panning, camera.mouse_pan = camera.mouse_pan, False

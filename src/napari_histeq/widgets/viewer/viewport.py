@@ -57,7 +57,7 @@ def on_canvas(viewer: Viewer, layer: Image, canvas: QWidget | None) -> Viewport:
     for signs in itertools.product((-1, 1), repeat=2):
         world = np.array(dims.point, float)
         world[list(dims.displayed)] = camera.center[-2:] + reach * signs
-        corners.append(layer.world_to_data(world[-layer.ndim :]))
+        corners.append(geometry.to_data(layer, world, dims.units))
     region = list(plane.region)
     for axis in plane.axes:
         places = [corner[axis] + 0.5 for corner in corners]  # a pixel starts half before
@@ -76,12 +76,13 @@ def bring_into_view(viewer: Viewer, layer: Image, dock: QWidget) -> None:
     dims, camera = viewer.dims, geometry.camera(viewer)
     axes = range(dims.ndim - layer.ndim, dims.ndim)
     middle = layer.data_to_world((np.asarray(layer.level_shapes[0][: layer.ndim]) - 1) // 2)
-    dims.set_point(axes, middle)
+    factors = geometry.unit_factors(dims.units, layer)
+    dims.set_point(axes, np.divide(middle, factors))
     viewer.reset_view()
     shown = [axis - axes[0] for axis in dims.displayed if axis in axes]
     if dims.ndisplay == len(shown) == 2 and (canvas := _find_canvas(dock)):
-        least, most = layer.extent.world[:, shown]
-        size = most - least + layer.extent.step[shown]
+        least, most = (layer.extent.world / factors)[:, shown]
+        size = most - least + (layer.extent.step / factors)[shown]
         camera.center = tuple((least + most) / 2)
         camera.zoom = _FILLED * min(np.divide((canvas.height(), canvas.width()), size))
 

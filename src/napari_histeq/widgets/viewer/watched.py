@@ -161,9 +161,8 @@ def _outlines(layer: Shapes, image: Image) -> OutlineMask:
     outlines = []
     for corners, kind in zip(layer.data, layer.shape_type, strict=True):
         if kind != "line" and len(corners) > 2:
-            world = np.array([layer.data_to_world(corner) for corner in corners])
-            world = np.pad(world, ((0, 0), (image.ndim, 0)))[:, -image.ndim :]
-            vertices = np.array([image.world_to_data(corner) for corner in world])
+            world = map(layer.data_to_world, corners)
+            vertices = np.array([geometry.to_data(image, at, layer.units) for at in world])
             outlines.append(ellipse(vertices) if kind == "ellipse" else vertices)
     spans = np.ptp(outlines[0], axis=0) if outlines else np.arange(image.ndim)
     first, second = sorted(np.argsort(spans, kind="stable")[-2:].tolist())
