@@ -1,4 +1,4 @@
-"""Time the public API, with its default options, beside OpenCV and scikit-image.
+"""Time what targets.py leaves out, through the public API with its default options.
 
 Run ``python benchmarks/peers.py [WORD...]``; words keep the rows that contain one.
 """
@@ -36,27 +36,16 @@ class Heat:
 
 
 def heats() -> Iterator[Heat]:
-    gray, rgb, twelve = bench.gray(), bench.rgb(), bench.gray(bits=12)
+    gray, rgb = bench.gray(), bench.rgb()
 
     def enhancing(image: Array, kind: str, *names: str) -> dict[str, Callable[[], object]]:
         return {f"{name}, {kind}": partial(he.enhance, image, name) for name in names}
-
-    for names, target in ((("he",), 0.7), (CLASS_METHODS, 1)):
-        ours = enhancing(gray, "2048² uint8", *names)
-        yield Heat(
-            ours, gray, "OpenCV equalizeHist", partial(cv2.equalizeHist, gray), target
-        )
 
     for image in (bench.gray(bits=16), bench.real()):
         ours = enhancing(image, f"2048² {image.dtype}", "he")
         yield Heat(
             ours, image, "skimage equalize_hist", partial(equalize_hist, image), 0.05
         )
-
-    clahe = cv2.createCLAHE(he.CLAHE().clip_limit, (8, 8))
-    for image, kind in ((gray, "2048² uint8"), (twelve, "2048² 12-bit uint16")):
-        ours = enhancing(image, kind, "clahe")
-        yield Heat(ours, image, "OpenCV CLAHE", partial(clahe.apply, image), 0.5)
 
     volume, adaptive = bench.volume(), "skimage equalize_adapthist"
     ours = enhancing(volume, "128×256×256 uint16", "clahe")
@@ -65,9 +54,8 @@ def heats() -> Iterator[Heat]:
     def by_channel() -> object:
         return cv2.merge([cv2.equalizeHist(channel) for channel in cv2.split(rgb)])
 
-    for name, target in zip(HUE_METHODS, (2, 5), strict=True):
-        ours = enhancing(rgb, "2048² RGB", name)
-        yield Heat(ours, rgb, "OpenCV split, equalizeHist, merge", by_channel, target)
+    ours = enhancing(rgb, "2048² RGB", "hp2dhe")
+    yield Heat(ours, rgb, "OpenCV split, equalizeHist, merge", by_channel, 5)
 
     small = bench.gray(1024)
     keys = np.random.default_rng(0).random(small.size)
@@ -87,7 +75,7 @@ def heats() -> Iterator[Heat]:
     ours = {"all gray metrics, 2048² uint8": partial(he.measure, result, gray)}
     yield Heat(ours, gray, "skimage Gaussian SSIM", ssim, 0.2)
 
-    timed = {"he", "clahe", "exact", *CLASS_METHODS, *HUE_METHODS}
+    timed = {"he", "clahe", "naclahe", "exact", *CLASS_METHODS, *HUE_METHODS}
     others = [name for name in he.METHODS if name not in timed]
     ours = enhancing(gray, "2048² uint8", *(n for n in others if n not in RGB_METHODS))
     yield Heat(ours, gray, adaptive, partial(equalize_adapthist, gray), 1)

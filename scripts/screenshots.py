@@ -1,8 +1,9 @@
-"""Take the manual's screenshots anew, from the sample images. It needs a display.
+"""Take the manual's screenshots anew. It needs a display, and $HISTEQ_DATA.
 
 python scripts/screenshots.py [FOLDER]
 """
 
+import os
 import sys
 from pathlib import Path
 
@@ -11,13 +12,13 @@ from PIL import Image
 
 ROOT = Path(__file__).parent.parent
 sys.path.append(str(ROOT / "tests"))
-from driving import open_dock, settle  # noqa: E402
+from driving import add_file, open_dock, settle  # noqa: E402
 
 
 def workbench(viewer: napari.Viewer) -> None:
-    viewer.open_sample("napari-histeq", "stack")
+    add_file(viewer, Path(os.environ["HISTEQ_DATA"], "real", "multichannel_hot_pixel.tif"))
     widget = open_dock(viewer, "Workbench")
-    widget.clip_limit.value = 8
+    widget.clip_limit.value = 5
     settle(viewer)
     widget.before_after.split.click()
 
@@ -25,7 +26,7 @@ def workbench(viewer: napari.Viewer) -> None:
 def target(viewer: napari.Viewer) -> None:
     viewer.open_sample("napari-histeq", "gray")
     widget = open_dock(viewer, "Workbench")
-    widget.method.value = "exact"
+    widget.method.value, widget.value_range.value = "exact", "dtype"
     widget.target.value = "gaussian"
 
 
@@ -33,8 +34,6 @@ def compare(viewer: napari.Viewer) -> None:
     viewer.open_sample("napari-histeq", "rgb")
     dock = open_dock(viewer, "Compare")
     dock.methods.tick(["clahe", "he", "msrcr", "agcwd", "hp2dhe"])
-    settle(viewer)
-    dock.grid_button.click()
 
 
 def sweep(viewer: napari.Viewer) -> None:
@@ -46,7 +45,7 @@ def sweep(viewer: napari.Viewer) -> None:
 
 
 def suggest(viewer: napari.Viewer) -> None:
-    viewer.open_sample("napari-histeq", "rgb")
+    viewer.open_sample("napari-histeq", "stack")
     dock = open_dock(viewer, "Compare")
     dock.tabs.setCurrentWidget(dock.suggest)
 

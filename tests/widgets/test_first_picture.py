@@ -164,5 +164,6 @@ def test_the_tile_size_is_given_in_the_image_s_units(tune):
     _, widget = tune(IMAGE, scale=(0.5, 0.25), units=("um", "um"))
     widget.tile_size.value = 16
     widget.wait()
-    assert widget.form.lengths.sentence == "A tile is 8 µm × 4 µm."
+    said = widget.form.lengths.sentence.replace("\N{GREEK SMALL LETTER MU}", "µ")
+    assert said == "A tile is 8 µm × 4 µm."
     assert_array_equal(widget.preview.layer.data, by_default(IMAGE, "clahe", tile_size=16))

@@ -24,7 +24,7 @@ def starting_method(
         return "clahe", "Chosen as this is a medical image."
     if 2 * sum(_is_dark_field(*image) for image in images) >= len(images):
         return "naclahe", "Chosen to keep a dark background quiet."
-    return "clahe", "Chosen as the image has no dark background."
+    return "clahe", "Chosen as most of the image is not dark."
 
 
 def _is_dark_field(pyramid: Pyramid, view: View) -> bool:
