@@ -3,8 +3,8 @@
 import time
 
 import numpy as np
-from qtpy.QtCore import QEvent, QPointF, Qt
-from qtpy.QtGui import QMouseEvent
+from qtpy.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QUrl
+from qtpy.QtGui import QDragEnterEvent, QDropEvent, QMouseEvent
 from qtpy.QtWidgets import QApplication
 from scipy.ndimage import gaussian_filter
 
@@ -127,6 +127,16 @@ def drag(widget, start, end, steps=6):
         QApplication.sendEvent(widget, event)
         time.sleep(0.03)  # vispy and pyqtgraph drop moves that come faster than a hand's
         spin()
+
+
+def drop(widget, path):
+    """Drop a file or a folder on a widget."""
+    carried = QMimeData()
+    carried.setUrls([QUrl.fromLocalFile(str(path))])
+    how = Qt.DropAction.CopyAction, carried
+    how += Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+    QApplication.sendEvent(widget, QDragEnterEvent(QPoint(50, 50), *how))
+    QApplication.sendEvent(widget, QDropEvent(QPointF(50, 50), *how))
 
 
 def add_file(viewer, path):

@@ -51,6 +51,12 @@ def test_a_channel_without_a_method_takes_the_type_of_the_others():
     assert np.abs(result[1] - 255.0 * plain / plain.max()).max() < 0.501
 
 
+def test_a_name_of_null_is_no_name():
+    stored = RECIPE.to_dict()
+    stored["channels"][0]["name"] = None
+    assert he.Recipe.from_dict(stored).channels[0].name == ""
+
+
 def test_other_channels_are_refused_by_name():
     with pytest.raises(he.HistEqError, match=r"3 channels \(DAPI \[405\], Bright, Actin"):
         RECIPE.apply(IMAGE[:, :2])

@@ -1,9 +1,12 @@
 """Real files, opened as the launcher opens them, tuned, and run from their recipes."""
 
+import os
+
 import napari
 import numpy as np
 import pytest
-from driving import open_dock, recipe_of, settle, shown, whole
+from driving import drop, open_dock, recipe_of, settle, shown, whole, window
+from napari.settings import get_settings
 from numpy.testing import assert_array_equal
 
 from napari_histeq import __main__, cli
@@ -103,13 +106,16 @@ def test_the_launcher_docks_the_workbench(
     assert results(viewer)
 
 
-@pytest.mark.parametrize("way", ["drop", "Open…"])
+@pytest.mark.parametrize("way", ["drop", "File menu", "Open…"])
 def test_the_launchers_sample_gives_way_to_a_file(viewer, data, answer, way):
     path = data / "formats/series/gantry_tilt"
     launcher.start(viewer, None)
     widget = open_dock(viewer, "Workbench")
     settle(viewer)
     if way == "drop":
+        get_settings().plugins.extension2reader = {f"{path}{os.sep}": "napari-histeq"}
+        drop(window(viewer)._qt_viewer, path)
+    elif way == "File menu":
         viewer.open(path, plugin="napari-histeq")
     else:
         answer(path)
@@ -118,6 +124,17 @@ def test_the_launchers_sample_gives_way_to_a_file(viewer, data, answer, way):
     assert list(viewer.layers) == [widget.image.value, widget.preview.layer]
     assert opening.described(widget.image.value).path == path
     assert shown(widget.preview.layer).std() > 0
+
+
+def test_a_dropped_composite_is_reopened_in_its_colours(viewer, data):
+    viewer.open(data / "formats/xyc_16bit__cell_dna_mts_actin.tif", plugin="napari")
+    widget = open_dock(viewer, "Workbench")
+    settle(viewer)
+    assert "channels" in widget.opener.note.sentence
+    widget.opener.note.follow()
+    settle(viewer)
+    colours = [layer.colormap.name for layer in widget.previews.layers]
+    assert (colours, len(viewer.layers)) == (["cyan", "magenta", "yellow"], 6)
 
 
 def test_an_opened_composite_fills_the_canvas_alone(viewer, data, answer):

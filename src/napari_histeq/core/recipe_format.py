@@ -101,8 +101,9 @@ def arguments(stored: Any) -> dict[str, Any]:
 def _channel(stored: Any) -> tuple[str, dict[str, Any] | None]:
     stored = _section(stored, "channel")
     _only(stored, ("name", *_KEYS), "channel key")
+    name = stored.get("name")
     untouched = stored.get("method", "") in (None, "none")
-    return str(stored.get("name", "")), None if untouched else _arguments(stored)
+    return "" if name is None else str(name), None if untouched else _arguments(stored)
 
 
 def _arguments(stored: dict[str, Any]) -> dict[str, Any]:

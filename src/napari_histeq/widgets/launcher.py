@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from napari import Viewer
 from napari.layers import Image
-from qtpy.QtCore import QObject
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QWidget
 
 from ..files.layers import LayerData
 from .parts.pause import Pause
@@ -36,29 +37,38 @@ def start(viewer: Viewer, read: Sequence[LayerData] | None) -> None:
 
 
 class _Sample(QObject):
-    """Takes the sample out of the viewer when the user opens an image of their own."""
+    """Takes the sample out of the viewer when the user opens an image of their own.
+
+    It goes beforehand where that can be foreseen, or napari would warn of their units.
+    """
 
     def __init__(self, workbench: Workbench, layer: Image) -> None:
         super().__init__(workbench.native)
         self._workbench, self._layer = workbench, layer
         self._pause = Pause(self, 0, self._give_way)  # until all channels are in
         workbench.viewer.layers.events.inserted.connect(self._on_inserted)
+        workbench.opener.opening.connect(self._remove)
+        for widget in workbench.native.window().findChildren(QWidget):
+            if widget.inherits("QSplitter") and widget.acceptDrops():  # the canvas's
+                widget.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Drop and event.mimeData().hasUrls():
+            self._remove()
+        return False
 
     def _on_inserted(self, *_: object) -> None:
-        self._pause.start()
+        if self._layer in self._workbench.viewer.layers:
+            self._pause.start()
 
     def _give_way(self) -> None:
-        viewer, picker = self._workbench.viewer, self._workbench.picker
-        opened = [
-            layer
-            for layer in origins.images(viewer)
-            if layer.source.path or opening.described(layer)
-        ]
-        if not opened:
-            return
-        viewer.layers.events.inserted.disconnect(self._on_inserted)
-        if picker.value == self._layer:
-            picker.value = opened[-1]
-        if self._layer in viewer.layers:
-            viewer.layers.remove(self._layer)
-        viewport.bring_into_view(viewer, opened[-1], self._workbench.native)
+        workbench = self._workbench
+        if opened := [one for one in origins.images(workbench.viewer) if one.source.path]:
+            self._remove()
+            workbench.picker.value = opened[-1]
+            viewport.bring_into_view(workbench.viewer, opened[-1], workbench.native)
+
+    def _remove(self) -> None:
+        self._workbench.picker.leave(self._layer)
+        if self._layer in (layers := self._workbench.viewer.layers):
+            layers.remove(self._layer)

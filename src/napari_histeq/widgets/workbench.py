@@ -155,6 +155,7 @@ class Workbench(Dock):
 
     def _connect(self) -> None:
         self.picker.changed.connect(self._on_source)
+        self.opener.opening.connect(self.picker.leave)
         self.opener.opened.connect(self.picker.set_value)
         self.channels.edited.connect(self._on_control)
         self.channels.turned.connect(self._on_turn)

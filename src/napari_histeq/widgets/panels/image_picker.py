@@ -39,6 +39,11 @@ class ImagePicker(Picker):
         layers = origins.images(self._viewer)
         super().set_value(next((layer for layer in layers if layer == value), None))
 
+    def leave(self, layer: Image | None) -> None:
+        """Let go of a layer that is about to be removed, so that no result stays behind."""
+        if self._value == layer:
+            self.value = None
+
     def welcome(self, event: Event) -> None:
         """Take up a new layer, if there is no source."""
         if self._value is None and event.value not in origins.ORIGINS:

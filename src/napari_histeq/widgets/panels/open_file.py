@@ -29,6 +29,8 @@ _IMAGE_FILES = f"Images ({_ENDINGS} DICOMDIR);;All files (*)"
 class OpenFile:
     """A `button` and a `note`, for a dock to place. Files are read in the background."""
 
+    #: An image is about to be put into the viewer, perhaps in place of a layer.
+    opening = Signal(object)
     #: The first layer of an image that was opened.
     opened = Signal(object)
 
@@ -74,10 +76,12 @@ class OpenFile:
             text = " ".join(f"{note[0].upper()}{note[1:]}." for note in notes)
             self.note.say(names.printable(text), link=link)
         elif (check := opening.check_file(layer)) and check.differs:
-            fault = "are not those of" if check.description is None else "lack what is in"
+            name = names.printable(check.path.name)
             self.note.say(
-                f"Another reader opened this layer. Its pixels {fault} "
-                f"{names.printable(check.path.name)}.",
+                f"Another reader opened this layer. Its pixels are not those of {name}."
+                if check.description is None
+                else "Another reader opened this layer, and missed some of what its file "
+                "holds, such as channels, a window or more images.",
                 warning=check.description is None,
                 link=("Reopen it with ours", partial(self.open, check.path, layer)),
             )
@@ -97,6 +101,7 @@ class OpenFile:
         self._submit(path, read, partial(self._add, replacing))
 
     def _add(self, replacing: "Image | None", read: Sequence[LayerData]) -> None:
+        self.opening.emit(replacing)
         if replacing is not None and replacing in self._viewer.layers:
             self._viewer.layers.remove(replacing)
         first, *_ = added = opening.add_layers(self._viewer, read)

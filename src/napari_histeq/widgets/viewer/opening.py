@@ -191,7 +191,10 @@ def _check(data: Any, rgb: bool, path: Path) -> FileCheck | None:
     about = image.description
     if about.rgb == rgb and _same_pixels(image.levels[0], data):
         unseen = about.inverted or about.window or about.affine or listed[1:]
-        return FileCheck(path, about, bool(unseen))
+        axis = about.channel_axis
+        return FileCheck(
+            path, about, bool(unseen) or (axis is not None and image.shape[axis] > 1)
+        )
     for pixels, description in _as_stored(image):
         if about.rgb == rgb and _same_pixels(pixels, data):
             return FileCheck(path, description, True)
