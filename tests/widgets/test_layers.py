@@ -211,7 +211,7 @@ def test_a_layer_in_millimetres_is_located_in_a_world_of_micrometres(viewer, tun
     assert view.region[0] == slice(3, 4)
 
     viewport.bring_into_view(viewer, source, widget.native)
-    canvas = viewport.CanvasWatch(widget.native, lambda: None).find()
+    canvas = viewport.CanvasWatch(widget.native, viewer.reset_view).find()
     assert viewport.on_canvas(viewer, source, canvas).region == np.s_[4:5, 0:40, 0:48]
     geometry.camera(viewer).zoom *= 4
     columns = viewport.on_canvas(viewer, source, canvas).region[2]

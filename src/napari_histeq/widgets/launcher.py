@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from napari import Viewer
 from napari.layers import Image
 from qtpy.QtCore import QEvent, QObject
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QSplitter
 
 from ..files.layers import LayerData
 from .parts.pause import Pause
@@ -48,8 +48,8 @@ class _Sample(QObject):
         self._pause = Pause(self, 0, self._give_way)  # until all channels are in
         workbench.viewer.layers.events.inserted.connect(self._on_inserted)
         workbench.opener.opening.connect(self._remove)
-        for widget in workbench.native.window().findChildren(QWidget):
-            if widget.inherits("QSplitter") and widget.acceptDrops():  # the canvas's
+        for widget in workbench.native.window().findChildren(QSplitter):
+            if widget.acceptDrops():  # the canvas's
                 widget.installEventFilter(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:

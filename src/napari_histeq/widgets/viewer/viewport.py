@@ -4,11 +4,13 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from weakref import WeakMethod
 
 import numpy as np
 from napari import Viewer
 from napari.layers import Image
 from qtpy.QtCore import QEvent, QObject
+from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QWidget
 
 from ...live.tiles import Viewport
@@ -25,8 +27,8 @@ def _find_canvas(dock: QWidget) -> QWidget | None:
     window = dock
     while parent := window.parentWidget():
         window = parent
-    drawn = (one for one in window.findChildren(QWidget) if one.inherits("QOpenGLWidget"))
-    return max(drawn, key=QWidget.width, default=None)
+    # PySide has the window keep whatever it finds, so the search is a narrow one.
+    return max(window.findChildren(QOpenGLWidget), key=QWidget.width, default=None)
 
 
 def whole_plane(viewer: Viewer, layer: Image) -> Viewport:
@@ -92,7 +94,8 @@ class CanvasWatch(QObject):
 
     def __init__(self, dock: QWidget, resized: Callable[[], None]) -> None:
         super().__init__(dock)
-        self._resized = resized
+        # Under PySide the canvas keeps its filters, which must not keep a dock alive.
+        self._resized = WeakMethod(resized)
         self._canvas: QWidget | None = None
 
     def find(self) -> QWidget | None:
@@ -103,6 +106,6 @@ class CanvasWatch(QObject):
         return self._canvas
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.Resize:
-            self._resized()
+        if event.type() == QEvent.Type.Resize and (resized := self._resized()):
+            resized()
         return False
