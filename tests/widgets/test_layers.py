@@ -20,6 +20,7 @@ from driving import (
 )
 from numpy.testing import assert_allclose, assert_array_equal
 
+from napari_histeq.widgets.parts.canvas import find_canvas
 from napari_histeq.widgets.viewer import geometry, viewport
 
 IMAGE = textured((64, 80))
@@ -163,6 +164,7 @@ def test_a_removed_dock_is_freed_and_its_layer_lives_on(viewer, tune, name):
     _, tuner = tune(stack, "clahe")
     layer, widget = viewer.layers[-1], open_dock(viewer, name)
     settle(viewer)
+    viewer.layers.remove(viewer.add_points())
     freed = [weakref.ref(tuner), weakref.ref(widget)]
     viewer.window.remove_dock_widget("all")
     settle(viewer)
@@ -211,7 +213,7 @@ def test_a_layer_in_millimetres_is_located_in_a_world_of_micrometres(viewer, tun
     assert view.region[0] == slice(3, 4)
 
     viewport.bring_into_view(viewer, source, widget.native)
-    canvas = viewport.CanvasWatch(widget.native, viewer.reset_view).find()
+    canvas = find_canvas(widget.native)
     assert viewport.on_canvas(viewer, source, canvas).region == np.s_[4:5, 0:40, 0:48]
     geometry.camera(viewer).zoom *= 4
     columns = viewport.on_canvas(viewer, source, canvas).region[2]

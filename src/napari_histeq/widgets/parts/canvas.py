@@ -1,8 +1,18 @@
-"""A guard against a crash in napari's canvas."""
+"""Finding napari's canvas, and a guard against a crash in it."""
 
 from napari import Viewer
 from qtpy.QtCore import QObject
+from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QWidget
+
+
+def find_canvas(dock: QWidget) -> QOpenGLWidget | None:
+    """Return the widget that napari draws in. Not all versions tell its size."""
+    window = dock
+    while parent := window.parentWidget():
+        window = parent
+    # PySide has the window keep whatever it finds, so the search is a narrow one.
+    return max(window.findChildren(QOpenGLWidget), key=QWidget.width, default=None)
 
 
 class CanvasGuard(QObject):
@@ -18,9 +28,5 @@ class CanvasGuard(QObject):
         viewer.layers.events.removing.connect(self._make_current)
 
     def _make_current(self, _: object) -> None:
-        window = self.parent()
-        while window.parent():
-            window = window.parent()
-        for widget in window.findChildren(QWidget):
-            if widget.inherits("QOpenGLWidget"):
-                widget.makeCurrent()
+        if canvas := find_canvas(self.parent()):
+            canvas.makeCurrent()

@@ -10,25 +10,16 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image
 from qtpy.QtCore import QEvent, QObject
-from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QWidget
 
 from ...live.tiles import Viewport
+from ..parts.canvas import find_canvas
 from . import geometry
 
 #: The events of the camera that move the viewport.
 CAMERA_EVENTS = ("center", "zoom", "orientation")
 #: The share of the canvas that a fitted image takes, as in napari.
 _FILLED = 0.95
-
-
-def _find_canvas(dock: QWidget) -> QWidget | None:
-    """Return the widget that napari draws in. Not all versions tell its size."""
-    window = dock
-    while parent := window.parentWidget():
-        window = parent
-    # PySide has the window keep whatever it finds, so the search is a narrow one.
-    return max(window.findChildren(QOpenGLWidget), key=QWidget.width, default=None)
 
 
 def whole_plane(viewer: Viewer, layer: Image) -> Viewport:
@@ -82,7 +73,7 @@ def bring_into_view(viewer: Viewer, layer: Image, dock: QWidget) -> None:
     dims.set_point(axes, np.divide(middle, factors))
     viewer.reset_view()
     shown = [axis - axes[0] for axis in dims.displayed if axis in axes]
-    if dims.ndisplay == len(shown) == 2 and (canvas := _find_canvas(dock)):
+    if dims.ndisplay == len(shown) == 2 and (canvas := find_canvas(dock)):
         least, most = (layer.extent.world / factors)[:, shown]
         size = most - least + (layer.extent.step / factors)[shown]
         camera.center = tuple((least + most) / 2)
@@ -100,7 +91,7 @@ class CanvasWatch(QObject):
 
     def find(self) -> QWidget | None:
         """Return the canvas, if there is one."""
-        if self._canvas is None and (canvas := _find_canvas(self.parent())):
+        if self._canvas is None and (canvas := find_canvas(self.parent())):
             self._canvas = canvas
             canvas.installEventFilter(self)
         return self._canvas
