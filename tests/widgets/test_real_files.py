@@ -106,6 +106,7 @@ def test_the_launcher_docks_the_workbench(
     assert results(viewer)
 
 
+@pytest.mark.filterwarnings("ignore:Function. .QDragEnterEvent")  # PySide 6.12 has another
 @pytest.mark.parametrize("way", ["drop", "File menu", "Open…"])
 def test_the_launchers_sample_gives_way_to_a_file(viewer, data, answer, way):
     path = data / "formats/series/gantry_tilt"

@@ -2,7 +2,7 @@
 
 from napari import Viewer
 from napari.utils.events import Event
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QPushButton, QSlider, QWidget
 
 from ..parts.pause import Pause
@@ -45,7 +45,8 @@ class BeforeAfter(QWidget):
 
     def _untick(self) -> None:
         self.hold.setDown(False)
-        self.split.setChecked(False)
+        with QSignalBlocker(self.split):  # a closed dock can be freed as its view closes
+            self.split.setChecked(False)
         self._update()
 
     def _update(self, *_: object) -> None:

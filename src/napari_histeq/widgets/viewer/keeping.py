@@ -48,7 +48,7 @@ def fill_in(
         plain = Image(pixels, **state | {"multiscale": False})
         ORIGINS[plain] = ORIGINS[layer]
         with same_selection(viewer):
-            insert_layer(viewer, viewer.layers.index(layer), plain)
+            insert_layer(viewer, plain, above=layer)
             replaced(layer, plain)
             viewer.layers.remove(layer)
         plain.name = state["name"]

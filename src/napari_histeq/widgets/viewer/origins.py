@@ -87,14 +87,16 @@ def selected(viewer: Viewer) -> list[Image]:
     return sorted(images(viewer), key=lambda layer: layer not in selection)
 
 
-def insert_layer(viewer: Viewer, index: int, layer: Image) -> None:
+def insert_layer(viewer: Viewer, layer: Image, above: Image) -> None:
     """Insert a layer by adding it on top, and moving it down.
 
     napari draws before its list has made room. A layer that was pushed up would then
     report a change from a row that Qt does not know yet, and Qt would log that.
     """
-    viewer.layers.append(layer)
-    viewer.layers.move(len(viewer.layers) - 1, index)
+    layers = viewer.layers
+    layers.append(layer)
+    if layer in layers and above in layers:  # listeners may have changed the list
+        layers.move(layers.index(layer), layers.index(above) + 1)
 
 
 @contextmanager

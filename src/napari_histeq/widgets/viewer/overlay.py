@@ -70,7 +70,7 @@ class Overlay:
     def insert(self, above: Image) -> None:
         """Put the layer into the viewer."""
         with same_selection(self._viewer):
-            insert_layer(self._viewer, self._viewer.layers.index(above) + 1, self.layer)
+            insert_layer(self._viewer, self.layer, above)
 
     def remove(self) -> None:
         """Take the layer out of the viewer."""
