@@ -164,7 +164,7 @@ def test_a_removed_dock_is_freed_and_its_layer_lives_on(viewer, tune, name):
     _, tuner = tune(stack, "clahe")
     layer, widget = viewer.layers[-1], open_dock(viewer, name)
     settle(viewer)
-    viewer.layers.remove(viewer.add_points())
+    viewer.layers.remove(viewer.add_points(name="or napari would copy our locals"))
     freed = [weakref.ref(tuner), weakref.ref(widget)]
     viewer.window.remove_dock_widget("all")
     settle(viewer)
