@@ -22,7 +22,7 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    """With --quick, keep two cases of each test, but none that is slow.
+    """With --quick, keep one case of each test, but none that is slow.
 
     A test is slow if it is marked so, or needs a viewer or another process and is not
     marked as quick.
@@ -37,7 +37,7 @@ def pytest_collection_modifyitems(config, items):
         slow = item.get_closest_marker("slow") or (
             heavy and not item.get_closest_marker("quick")
         )
-        return not slow and cases[item.function] <= 2
+        return not slow and cases[item.function] == 1
 
     kept = [item for item in items if wanted(item)]
     config.hook.pytest_deselected(items=list(set(items) - set(kept)))

@@ -63,6 +63,7 @@ def test_command_ids_are_kept_and_lead_to_code():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_installed_copy_runs_outside_the_checkout(tmp_path, route):
     copy, site = tmp_path / "copy", tmp_path / "site"
