@@ -154,8 +154,8 @@ def _add_cells_twin(
         if masked:
             keep &= inside[rows][:, columns]
     values = plane[taps[0][1]][:, taps[1][1]]
-    for total, terms in zip(sums[:, sampled], (1, values, filtered**2), strict=True):
-        total += (keep * terms).reshape(len(total), _CELL, -1, _CELL).sum((1, 3), np.int64)
+    terms = np.stack([keep, keep * values, keep * filtered**2], dtype=np.int64)
+    sums[:, sampled] += terms.reshape(3, sums.shape[2], _CELL, -1, _CELL).sum((2, 4))
 
 
 @kernel_with(_add_cells_twin)
