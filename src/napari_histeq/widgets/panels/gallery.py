@@ -8,12 +8,10 @@ from qtpy.QtCore import QSignalBlocker, Qt, Signal
 from qtpy.QtWidgets import (
     QAbstractItemView,
     QHeaderView,
-    QLabel,
     QSizePolicy,
     QStackedWidget,
     QTableWidget,
     QTableWidgetItem,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -21,7 +19,7 @@ from ...core import metrics
 from ...core.recipe import Recipe
 from ...live.gallery import Candidate, GalleryEntry
 from ..parts.controls import Option, Picker
-from ..parts.layout import side_by_side
+from ..parts.layout import fill_with_view
 from .metrics import digits
 from .pair import Pair
 from .tiles import TileGrid, plain_label
@@ -71,17 +69,8 @@ class Gallery(QWidget):
         self._pages.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         for page in (self.grid, self.table, self.pair):
             self._pages.addWidget(page)
-        row = side_by_side(
-            QLabel("Show"), self.mode.native, QLabel("Sort by"), self.order.native
-        )
-        row.layout().setStretch(1, 1)
-        row.layout().setStretch(3, 1)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(3)
-        layout.addWidget(row)
-        layout.addWidget(self._pages, 1)
-        layout.addWidget(self.scale)
+        choices = {"Show": self.mode.native, "Sort by": self.order.native}
+        fill_with_view(self, choices, self._pages, self.scale)
         self.mode.changed.connect(self._draw)
         self.order.changed.connect(self._on_order)
         header.sectionClicked.connect(self._on_heading)

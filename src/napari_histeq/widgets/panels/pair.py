@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from qtpy.QtCore import QTimer, Signal
 from qtpy.QtGui import QHideEvent, QResizeEvent, QShowEvent
-from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QWidget
 
 from ...live.gallery import GalleryEntry
 from ...live.tiles import difference
 from ..parts.controls import Option, Picker
-from ..parts.layout import side_by_side
+from ..parts.layout import fill_with_view
 from .tiles import PictureView, plain_label
 
 _BLINK_MS = 600
@@ -26,15 +26,8 @@ class Pair(QWidget):
         self.second = Picker("second", [], None, "The one to look at.", "Nothing yet")
         self.view, self.caption = PictureView(), plain_label()
         self.caption.setMinimumHeight(2 * self.fontMetrics().height())
-        row = side_by_side(QLabel("A"), self.first.native, QLabel("B"), self.second.native)
-        row.layout().setStretch(1, 1)
-        row.layout().setStretch(3, 1)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(3)
-        layout.addWidget(row)
-        layout.addWidget(self.view, 1)
-        layout.addWidget(self.caption)
+        choices = {"A": self.first.native, "B": self.second.native}
+        fill_with_view(self, choices, self.view, self.caption)
         self._entries: dict[str, GalleryEntry] = {}
         self._blinking, self._showing_second = True, False
         self.timer = QTimer(self, interval=_BLINK_MS)

@@ -10,6 +10,7 @@ from qtpy.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QPushButton,
+    QVBoxLayout,
     QWidget,
 )
 
@@ -132,3 +133,19 @@ def side_by_side(*parts: QWidget) -> QWidget:
     for part in parts:
         layout.addWidget(part)
     return row
+
+
+def fill_with_view(
+    parent: QWidget, choices: dict[str, QWidget], view: QWidget, caption: QWidget
+) -> None:
+    """Lay out a row of labelled choices, a view that takes the room, and its caption."""
+    row = side_by_side()
+    for label, choice in choices.items():
+        row.layout().addWidget(QLabel(label))
+        row.layout().addWidget(choice, 1)
+    layout = QVBoxLayout(parent)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(3)
+    layout.addWidget(row)
+    layout.addWidget(view, 1)
+    layout.addWidget(caption)
