@@ -114,7 +114,7 @@ def test_the_launchers_sample_gives_way_to_a_file(viewer, data, answer, way):
     widget = open_dock(viewer, "Workbench")
     settle(viewer)
     if way == "drop":
-        get_settings().plugins.extension2reader = {f"{path}{os.sep}": "napari-histeq"}
+        get_settings().plugins.extension2reader = {f"*{os.sep}": "napari-histeq"}  # folders
         drop(window(viewer)._qt_viewer, path)
     elif way == "File menu":
         viewer.open(path, plugin="napari-histeq")
