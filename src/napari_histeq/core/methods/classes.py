@@ -3,11 +3,11 @@
 import itertools
 import math
 from abc import abstractmethod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from ..pixels.jit import Array, kernel
+from ..pixels.jit import Array, helper, kernel
 from ..pixels.levels import bin_starts, coarsen
 from .base import About, CurveMethod, Fit, FitContext, Method, curve_fit, method, varied
 from .parameters import Choice, Number
@@ -170,26 +170,12 @@ class _MultiHistogram(Method):
         if not varied(gathered):
             return Fit()
         binned = coarsen(gathered)
-        to_8_bits = (255 / (len(binned) - 1)) ** 2 / binned.sum()
         spreads = _class_spreads(binned, self._around_mean)
-        best = [spreads[0]]  # the least spread of each prefix, in 1, 2, ... classes
-        costs = [self.rho * math.sqrt(best[0][-1] * to_8_bits)]
-        for classes in range(2, min(MOST_CLASSES, len(binned)) + 1):
-            penalty = math.log2(classes) ** 2
-            settled = classes > self.k if self.k else penalty > min(costs)
-            if settled and classes > _PLOTTED_CLASSES:
-                break
-            best.append(np.empty(len(binned)))
-            _add_class(best[-2], spreads, best[-1])
-            costs.append(self.rho * math.sqrt(best[-1][-1] * to_8_bits) + penalty)
-
-        k = min(self.k or costs.index(min(costs)) + 1, len(costs))
-        ends = [len(binned) - 1]
-        for before in reversed(best[: k - 1]):
-            totals = before[: ends[0]] + spreads[1 : ends[0] + 1, ends[0]]
-            ends.insert(0, ends[0] - 1 - int(totals[::-1].argmin()))  # the last of equals
-        thresholds = _last_levels(ends[:-1], gathered)
-        details: dict[str, Any] = {"thresholds": thresholds, "k": k, "costs": costs}
+        to_8_bits = (255 / (len(binned) - 1)) ** 2 / binned.sum()
+        best, costs = _class_costs(spreads, to_8_bits, float(self.rho), self.k or 0)
+        k = min(self.k or int(costs.argmin()) + 1, len(costs))
+        thresholds = _last_levels(_class_ends(best, spreads, k).tolist(), gathered)
+        details = {"thresholds": thresholds, "k": k, "costs": costs.tolist()}
         return curve_fit(equalize(gathered, thresholds), **details)
 
 
@@ -231,8 +217,8 @@ def _split_at_means(counts: Array, first: int, depth: int) -> list[int]:
 
 
 def _last_levels(bins: list[int], counts: Array) -> list[int]:
-    starts = np.append(bin_starts(len(counts) - 1), len(counts))
-    return [int(starts[index + 1]) - 1 for index in bins]
+    starts = [*bin_starts(len(counts) - 1).tolist(), len(counts)]
+    return [starts[index + 1] - 1 for index in bins]
 
 
 @kernel
@@ -256,6 +242,48 @@ def _class_spreads(counts: Array, around_mean: bool) -> Array:
 
 
 @kernel
+def _class_costs(spreads: Array, scale: float, rho: float, k: int) -> tuple[Array, Array]:
+    """Return the least spread of each prefix in 1, 2, ... classes, and the cost of each.
+
+    It goes as far as `k` classes or, if that is 0, until no more can lower the cost.
+    """
+    size = spreads.shape[1]
+    most = min(MOST_CLASSES, size)
+    best, costs = np.empty((most, size)), np.empty(most)
+    for last in range(size):
+        best[0, last] = spreads[0, last]
+    least = costs[0] = rho * math.sqrt(best[0, -1] * scale)
+    for done in range(1, most):
+        penalty = math.log2(done + 1) ** 2
+        if done >= _PLOTTED_CLASSES and (done >= k if k else penalty > least):
+            return best, costs[:done]
+        _add_class(best[done - 1], spreads, best[done])
+        costs[done] = rho * math.sqrt(best[done, -1] * scale) + penalty
+        least = _lower(least, costs[done])
+    return best, costs
+
+
+@kernel
+def _class_ends(best: Array, spreads: Array, k: int) -> Array:
+    """Trace back where all but the last of `k` classes end: at the last of equals."""
+    ends, last = np.empty(k - 1, np.int64), best.shape[1] - 1
+    for before in range(k - 2, -1, -1):
+        least = np.inf
+        for split in range(last):
+            total = best[before, split] + spreads[split + 1, last]
+            if total <= least:
+                least, ends[before] = total, split
+        last = ends[before]
+    return ends
+
+
+@helper
+def _lower(a: float, b: float) -> float:
+    """Return the minimum in one instruction, where `min` would look for NaN too."""
+    return a if a < b else b
+
+
+@helper
 def _add_class(best: Array, spreads: Array, better: Array) -> None:
     """From the least spread of each prefix, find it with one class more.
 
@@ -272,5 +300,6 @@ def _add_class(best: Array, spreads: Array, better: Array) -> None:
         third, fourth = spreads[split + 3, start:], spreads[split + 4, start:]
         least = better[start:]
         for i in range(least.size):
-            lower = min(min(a + first[i], b + second[i]), min(c + third[i], d + fourth[i]))
-            least[i] = min(least[i], lower)
+            early = _lower(a + first[i], b + second[i])
+            late = _lower(c + third[i], d + fourth[i])
+            least[i] = _lower(least[i], _lower(early, late))
