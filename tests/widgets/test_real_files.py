@@ -5,14 +5,14 @@ import os
 import napari
 import numpy as np
 import pytest
-from driving import drop, open_dock, recipe_of, settle, shown, whole, window
+from driving import drop, open_dock, recipe_of, settle, shown, spin, whole, window
 from napari.settings import get_settings
 from numpy.testing import assert_array_equal
 
 from napari_histeq import __main__, cli
 from napari_histeq.files.reading import open_image
 from napari_histeq.widgets import launcher
-from napari_histeq.widgets.viewer import opening
+from napari_histeq.widgets.viewer import geometry, opening
 from napari_histeq.widgets.viewer.origins import ORIGINS
 
 FILES = [
@@ -104,6 +104,21 @@ def test_the_launcher_docks_the_workbench(
     sources = [layer for layer in viewer.layers if layer not in ORIGINS]
     assert ["".join(layer.axis_labels) for layer in sources] == [labels] * channels
     assert results(viewer)
+
+
+def test_the_launchers_picture_fills_the_canvas_once_the_window_has_its_size(
+    viewer, monkeypatch
+):
+    monkeypatch.setattr(launcher, "_SETTLING_MS", 600_000)  # however slow the machine
+    launcher.start(viewer, None)
+    for size in ((1100, 740), (1550, 950)):  # as a window manager does, a moment later
+        before = (camera := geometry.camera(viewer)).zoom
+        viewer.window.resize(*size)
+        for _ in range(20):  # `settle` would wait for the launcher to stop watching
+            spin()
+    shown_at = camera.zoom
+    viewer.reset_view()
+    assert before < camera.zoom == pytest.approx(shown_at)
 
 
 @pytest.mark.filterwarnings("ignore:Function. .QDragEnterEvent")  # PySide 6.12 has another

@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QWidget
 
 from ...live.tiles import Viewport
 from ..parts.canvas import find_canvas
+from ..parts.pause import Pause
 from . import geometry
 
 #: The events of the camera that move the viewport.
@@ -88,6 +89,7 @@ class CanvasWatch(QObject):
         # Under PySide the canvas keeps its filters, which must not keep a dock alive.
         self._resized = WeakMethod(resized)
         self._canvas: QWidget | None = None
+        self._pause = Pause(self, 0, self._report)  # a filter hears of it before napari
 
     def find(self) -> QWidget | None:
         """Return the canvas, if there is one."""
@@ -97,6 +99,10 @@ class CanvasWatch(QObject):
         return self._canvas
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.Resize and (resized := self._resized()):
-            resized()
+        if event.type() == QEvent.Type.Resize:
+            self._pause.start()
         return False
+
+    def _report(self) -> None:
+        if resized := self._resized():
+            resized()
