@@ -19,6 +19,7 @@ from driving import (
     whole,
 )
 from numpy.testing import assert_allclose, assert_array_equal
+from qtpy.QtTest import QTest
 
 from napari_histeq.widgets.parts.canvas import find_canvas
 from napari_histeq.widgets.viewer import geometry, viewport
@@ -200,6 +201,48 @@ def test_the_filter_menu_lists_the_methods_by_family(viewer):
     menu_entry(viewer.window.layers_menu, *path).trigger()
     settle(viewer)
     assert_array_equal(viewer.layers[1].data, by_default(IMAGE, "rmshe"))
+
+
+def pick(picker, layer):
+    """Choose from the list with the keyboard."""
+    QTest.keyClick(picker.box, layer.name[0])
+    assert picker.value is layer
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        {"translate": (500, 0, 0)},
+        {"translate": (0, 900, -900)},
+        {"units": "mm"},
+        {"units": "nm", "translate": (0, 9000, 9000)},
+    ],
+    ids=["other planes", "off the canvas", "far larger", "far smaller"],
+)
+def test_an_image_that_is_picked_comes_into_view(viewer, tune, place):
+    _, widget = tune(textured((1, 40, 48)), units="um")
+    camera, image = geometry.camera(viewer), textured((9, 40, 48))
+    other = viewer.add_image(image, name="other", **{"units": "um"} | place)
+    pick(widget.picker, other)
+    settle(viewer)
+    canvas = find_canvas(widget.native)
+    assert viewport.on_canvas(viewer, other, canvas).region == np.s_[4:5, 0:40, 0:48]
+    assert_array_equal(shown(widget.preview.layer), whole(widget.preview.layer)[4])
+    pixel = {"um": 1, "mm": 1000, "nm": 1}[place.get("units", "um")]  # in the smaller unit
+    filled = camera.zoom * pixel * np.divide((40, 48), (canvas.height(), canvas.width()))
+    assert 0.8 < filled.max() <= 1
+
+
+def test_picking_an_image_that_is_in_view_leaves_the_view_alone(viewer, tune):
+    _, widget = tune(textured((9, 40, 48)))
+    other = viewer.add_image(textured((9, 40, 48)), name="other")
+    camera = geometry.camera(viewer)
+    camera.zoom *= 5
+    viewer.dims.set_point(0, 8)
+    before = camera.zoom, camera.center, viewer.dims.point
+    pick(widget.picker, other)
+    settle(viewer)
+    assert (camera.zoom, camera.center, viewer.dims.point) == before
 
 
 def test_a_layer_in_millimetres_is_located_in_a_world_of_micrometres(viewer, tune):

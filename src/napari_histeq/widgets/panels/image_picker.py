@@ -7,7 +7,7 @@ from napari.layers import Image
 from napari.utils.events import Event
 
 from ..parts.controls import Option, Picker
-from ..viewer import origins
+from ..viewer import origins, viewport
 
 NO_IMAGE = "Choose an image above, or open one: File > Open Sample has some."
 
@@ -22,6 +22,7 @@ class ImagePicker(Picker):
         super().__init__("image", [], source, "The layer to enhance. It is never changed.")
         self.other = "Choose an image"
         self.refresh()
+        self.box.activated.connect(self._look_at_choice)  # only the user's own picks
 
     def layers(self) -> list[Image]:
         """List the layers that can be a source."""
@@ -48,3 +49,8 @@ class ImagePicker(Picker):
         """Take up a new layer, if there is no source."""
         if self._value is None and event.value not in origins.ORIGINS:
             self.value = event.value
+
+    def _look_at_choice(self, _: int) -> None:
+        layer = self._value
+        if layer is not None and not viewport.in_view(self._viewer, layer, self.box):
+            viewport.bring_into_view(self._viewer, layer, self.box)

@@ -12,6 +12,7 @@ from napari.layers import Image
 from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QWidget
 
+from ...core.pixels.jit import Array
 from ...live.tiles import Viewport
 from ..parts.canvas import find_canvas
 from ..parts.pause import Pause
@@ -21,6 +22,8 @@ from . import geometry
 CAMERA_EVENTS = ("center", "zoom", "orientation")
 #: The share of the canvas that a fitted image takes, as in napari.
 _FILLED = 0.95
+#: A layer is in view if this many of its pixels, and of the screen's, show each way.
+_LEAST_PIXELS, _LEAST_SCREEN_PIXELS = 2, 16
 
 
 def whole_plane(viewer: Viewer, layer: Image) -> Viewport:
@@ -44,10 +47,7 @@ def on_canvas(viewer: Viewer, layer: Image, canvas: QWidget | None) -> Viewport:
     plane, camera, dims = whole_plane(viewer, layer), geometry.camera(viewer), viewer.dims
     if canvas is None or dims.ndisplay != 2:
         return plane
-    grid = getattr(viewer, "canvas", viewer).grid
-    cells = np.maximum(grid.shape, 1) if grid.enabled else (1, 1)
-    reach = np.divide((canvas.height(), canvas.width()), cells) / (2 * camera.zoom)
-    corners = []
+    reach, corners = _reach(viewer, canvas), []
     for signs in itertools.product((-1, 1), repeat=2):
         world = np.array(dims.point, float)
         world[list(dims.displayed)] = camera.center[-2:] + reach * signs
@@ -63,6 +63,35 @@ def on_canvas(viewer: Viewer, layer: Image, canvas: QWidget | None) -> Viewport:
             return plane
         region[axis] = slice(start, stop)
     return replace(plane, region=tuple(region))
+
+
+def _reach(viewer: Viewer, canvas: QWidget) -> Array:
+    """Return how far the view extends from its centre, down and across, in the world."""
+    grid = getattr(viewer, "canvas", viewer).grid
+    cells = np.maximum(grid.shape, 1) if grid.enabled else (1, 1)
+    size = np.divide((canvas.height(), canvas.width()), cells)
+    return np.asarray(size / (2 * geometry.camera(viewer).zoom))
+
+
+def in_view(viewer: Viewer, layer: Image, dock: QWidget) -> bool:
+    """Tell whether the sliders and the camera are where a layer can be made out."""
+    dims, camera = viewer.dims, geometry.camera(viewer)
+    factors, offset = geometry.unit_factors(dims.units, layer), dims.ndim - layer.ndim
+    steps, (first, last) = layer.extent.step / factors, layer.extent.world / factors
+    least, most = first - steps / 2, last + steps / 2
+    sliders = [axis - offset for axis in dims.not_displayed if axis >= offset]
+    point = np.asarray(dims.point)[offset:]
+    if not ((least <= point) & (point <= most))[sliders].all():
+        return False
+    shown = [axis - offset for axis in dims.displayed if axis >= offset]
+    if not (dims.ndisplay == len(shown) == 2 and (canvas := find_canvas(dock))):
+        return True
+    centre, reach = camera.center[-2:], _reach(viewer, canvas)
+    seen = np.minimum(most[shown], centre + reach) - np.maximum(
+        least[shown], centre - reach
+    )
+    needed = np.maximum(_LEAST_PIXELS * steps[shown], _LEAST_SCREEN_PIXELS / camera.zoom)
+    return bool((seen >= needed).all())
 
 
 def bring_into_view(viewer: Viewer, layer: Image, dock: QWidget) -> None:
