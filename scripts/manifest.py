@@ -1,4 +1,4 @@
-"""Write the plugin's manifest from the registry of methods."""
+"""The plugin's manifest, which generate.py writes."""
 
 from pathlib import Path
 
@@ -71,9 +71,5 @@ def manifest() -> str:
             "menus": menus,
         },
     }
-    header = "# Written by scripts/manifest.py. Command ids are public: never change one.\n"
+    header = "# Written by scripts/generate.py. Command ids are public: never change one.\n"
     return header + yaml.safe_dump(content, sort_keys=False)
-
-
-if __name__ == "__main__":
-    PATH.write_text(manifest(), encoding="utf-8")

@@ -1,12 +1,9 @@
-"""Rewrite the generated tables of docs/methods.md from the registry of methods.
-
-Usage: python scripts/method_reference.py
-"""
+"""The tables of docs/methods.md that generate.py writes."""
 
 import re
 from pathlib import Path
 
-from napari_histeq import METHODS
+from napari_histeq.core.methods import METHODS
 from napari_histeq.core.methods.base import parameters
 
 PAGE = Path(__file__).parents[1] / "docs" / "methods.md"
@@ -43,7 +40,3 @@ def refreshed(page: str) -> str:
         before, _, after = re.split(f"{start}|{end}", page)
         page = f"{before}{start}\n\n{text}\n{end}{after}"
     return page
-
-
-if __name__ == "__main__":
-    PAGE.write_text(refreshed(PAGE.read_text("utf-8")), "utf-8", newline="\n")

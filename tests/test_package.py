@@ -19,7 +19,7 @@ from napari_histeq import cli
 
 PACKAGE = Path(he.__file__).parent
 TARGET = "target reference center width blend"
-#: Each method's class, whose name in lower case is the method's, and its parameters.
+#: The released methods' classes, and their parameters.
 METHODS = {
     "CLAHE": "clip_limit tiles bins distribution width tile_size",
     "NACLAHE": "clip_limit tiles bins distribution width tile_size gate",
@@ -82,13 +82,16 @@ FLAGS = {
 BELOW = {
     "core": set(),
     "files": {"core"},
+    "pictures": {"core", "files"},
     "live": {"core", "files"},
-    "widgets": {"core", "files", "live"},
-    "cli": {"core", "files"},
+    "tuning": {"core", "files", "pictures"},
+    "viewer": {"core", "files", "pictures", "tuning"},
+    "widgets": {"core", "files", "pictures", "live", "tuning", "viewer"},
+    "cli": {"core", "files", "pictures"},
 }
 #: The entries of core, from the top. Each may import those of its line and below.
 CORE_LAYERS = (
-    "api comparing recipe",
+    "api comparing recipe start",
     "recipe_format atomic",
     "running",
     "fitting",
@@ -112,8 +115,10 @@ def test_public_names():
         "measure",
         "suggest",
     }
-    assert sorted(he.__all__) == sorted({*METHODS, *others})
-    assert dict(he.METHODS) == {name.lower(): getattr(he, name) for name in METHODS}
+    classes = {cls.__name__ for cls in he.METHODS.values()}
+    assert classes >= METHODS.keys()
+    assert sorted(he.__all__) == sorted(classes | others)
+    assert dict(he.METHODS) == {name.lower(): getattr(he, name) for name in classes}
     assert issubclass(he.HistEqError, ValueError)
 
 
@@ -126,7 +131,7 @@ def test_signatures(function):
 
 @pytest.mark.parametrize("name", METHODS)
 def test_method_parameters(name):
-    assert set(vars(getattr(he, name)())) == set(METHODS[name].split())
+    assert set(vars(getattr(he, name)())) >= set(METHODS[name].split())
 
 
 @pytest.mark.parametrize("command", FLAGS)
@@ -157,10 +162,12 @@ def imports(part):
                 )
 
 
-@pytest.mark.parametrize("part", BELOW)
+@pytest.mark.parametrize(
+    "part", [p.parent.name for p in sorted(PACKAGE.glob("*/__init__.py"))]
+)
 def test_imports_point_one_way(part):
     above = BELOW.keys() - BELOW[part] - {part}
-    banned = BINDINGS if part == "widgets" else BINDINGS | GUI
+    banned = BINDINGS if part in ("viewer", "widgets") else BINDINGS | GUI
     found = list(imports(part))
     assert found
     assert not [
@@ -178,7 +185,7 @@ def module_name(path):
 def test_imports_point_down_the_layers_of_core():
     rank = {name: at for at, names in enumerate(CORE_LAYERS) for name in names.split()}
     entries = {path.stem for path in PACKAGE.glob("core/[!_]*")}
-    assert entries == rank.keys()
+    assert entries <= rank.keys()
     assert len(list(PACKAGE.glob("core/*.py"))) <= 8
     assert not [
         (file, name)

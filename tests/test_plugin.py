@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-import manifest
+import generate
 import numpy as np
 import pytest
 from npe2 import PluginManifest
@@ -47,10 +47,9 @@ def python(*arguments, **options):
     return done.stdout
 
 
-def test_the_manifest_agrees_with_the_registry():
-    assert manifest.PATH.read_text("utf-8") == manifest.manifest(), (
-        "Run scripts/manifest.py"
-    )
+def test_the_generated_files_agree_with_the_registry():
+    for path, text in generate.generated().items():
+        assert path.read_text("utf-8") == text, "Run scripts/generate.py"
 
 
 def test_command_ids_are_kept_and_lead_to_code():

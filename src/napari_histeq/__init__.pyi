@@ -1,3 +1,4 @@
+# Written by scripts/generate.py.
 from .core.api import enhance, fit
 from .core.comparing.comparison import compare
 from .core.comparing.suggestion import suggest

@@ -8,14 +8,15 @@ import skimage.data
 from scipy.ndimage import gaussian_filter, median_filter
 
 import napari_histeq as he
+from napari_histeq.core.methods.base import SpatialMethod
 
-RGB_ONLY = ["c1dhe", "hp1dhe", "hp2dhe", "tv3dhe"]
-SPATIAL = ["cebr", "exact", "gle", "msrcr"]
+RGB_ONLY = [name for name, cls in he.METHODS.items() if cls.about.rgb_only]
+SPATIAL = [name for name, cls in he.METHODS.items() if issubclass(cls, SpatialMethod)]
 ALL = list(he.METHODS)
 GRAY = [name for name in ALL if name not in RGB_ONLY]
 NOT_SPATIAL = [name for name in ALL if name not in SPATIAL]
 #: The methods that map a gray image through one curve.
-CURVES = [name for name in GRAY if name not in (*SPATIAL, "clahe", "naclahe")]
+CURVES = [name for name in GRAY if he.METHODS[name].one_curve]
 
 every_method = pytest.mark.parametrize("name", ALL)
 every_gray_method = pytest.mark.parametrize("name", GRAY)

@@ -20,15 +20,32 @@ from core.pictures import (
 )
 
 import napari_histeq as he
+from napari_histeq.core.fitting.plan import Plan
+from napari_histeq.core.methods import common, families
+from napari_histeq.core.methods.base import FAMILIES
+from napari_histeq.core.pixels.source import Source
 
 
 def test_the_registry_is_read_only_and_its_classes_are_public():
-    assert len(he.METHODS) == 25
     for name, cls in he.METHODS.items():
         assert cls.name == name
         assert getattr(he, cls.__name__) is cls
     with pytest.raises(TypeError):
         he.METHODS["mine"] = he.HE
+
+
+def test_methods_are_listed_by_family_and_the_common_ones_are_few():
+    assert tuple(families()) == FAMILIES
+    assert [*he.METHODS.values()] == [cls for kin in families().values() for cls in kin]
+    assert common()[0] is he.CLAHE
+    assert len(common()) <= 8
+
+
+@every_method
+def test_a_method_knows_whether_it_is_one_curve(name):
+    image = Source.of(picture(name))
+    mapping = Plan.of(he.Recipe(name), image).fit_block(image.read())
+    assert he.METHODS[name].one_curve == (mapping.curves is not None)
 
 
 @every_method

@@ -1,35 +1,37 @@
-"""The registry of methods."""
+"""The registry of methods: every class in this folder that has a `name` of its own."""
 
-from collections.abc import Mapping
+import importlib
+import pkgutil
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 from ..errors import unknown
-from .base import Method
-from .cebr import CEBR
-from .clahe import CLAHE
-from .classes import BBHE, DSIHE, HE, MMBEBHE, MMLSEMHE, MWCVMHE, RMSHE
-from .exact import Exact
-from .gamma import AGC, AGCWD, Stretch
-from .matching import BPHEME, Match
-from .naclahe import NACLAHE
-from .pairs import CVC, LDR, WAHE
-from .rgb import C1DHE, HP1DHE, HP2DHE, TV3DHE
-from .surround import GLE, MSRCR
+from .base import FAMILIES, Method
 
-_IN_ORDER: tuple[type[Method], ...] = (
-    *(CLAHE, NACLAHE, CEBR, GLE, MSRCR),
-    *(HE, Stretch),
-    *(BBHE, DSIHE, MMBEBHE, RMSHE, MWCVMHE, MMLSEMHE, BPHEME),
-    *(Match, Exact),
-    *(WAHE, CVC, LDR),
-    *(AGCWD, AGC),
-    *(C1DHE, HP1DHE, HP2DHE, TV3DHE),
+
+def _declared() -> Iterator[type[Method]]:
+    """Yield the methods file by file, in the order in which they are written."""
+    for name in sorted(found.name for found in pkgutil.iter_modules(__path__)):
+        module = importlib.import_module(f"{__name__}.{name}")
+        for cls in vars(module).values():
+            is_method = isinstance(cls, type) and Method in cls.__mro__
+            if is_method and cls.__module__ == module.__name__ and "name" in vars(cls):
+                yield cls
+
+
+def _place(cls: type[Method]) -> tuple[int, bool]:
+    """Sort by family, and within one put the common methods first."""
+    return FAMILIES.index(cls.about.family), not cls.about.purpose
+
+
+_BY_NAME = {cls.name: cls for cls in sorted(_declared(), key=_place)}
+
+#: Every listed method's class by its name, family by family.
+METHODS: Mapping[str, type[Method]] = MappingProxyType(
+    {name: cls for name, cls in _BY_NAME.items() if cls.about.listed}
 )
-
-#: Every method's class by its name, family by family.
-METHODS: Mapping[str, type[Method]] = MappingProxyType({m.name: m for m in _IN_ORDER})
 
 
 def families() -> dict[str, list[type[Method]]]:
@@ -40,9 +42,21 @@ def families() -> dict[str, list[type[Method]]]:
     return grouped
 
 
+def common() -> list[type[Method]]:
+    """List the few methods that serve most needs. Each states its `about.purpose`."""
+    return [cls for cls in METHODS.values() if cls.about.purpose]
+
+
 def applicable(rgb: bool) -> list[str]:
     """Name the methods that can run on an RGB or a gray image."""
     return [name for name, cls in METHODS.items() if rgb or not cls.about.rgb_only]
+
+
+def method_class(name: object) -> type[Method]:
+    """Find a method, listed or not, by its name in any letter case."""
+    if not isinstance(name, str) or name.lower() not in _BY_NAME:
+        raise unknown("method", name, METHODS)
+    return _BY_NAME[name.lower()]
 
 
 def resolve(method: Any, values: Mapping[str, Any]) -> Method:
@@ -51,6 +65,4 @@ def resolve(method: Any, values: Mapping[str, Any]) -> Method:
         return replace(method, **values) if values else method
     if isinstance(method, type) and issubclass(method, Method):
         return method(**values)
-    if not isinstance(method, str) or method.lower() not in METHODS:
-        raise unknown("method", method, METHODS)
-    return METHODS[method.lower()](**values)
+    return method_class(method)(**values)

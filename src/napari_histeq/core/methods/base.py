@@ -19,6 +19,16 @@ from .parameters import Parameter
 SPATIAL_LIMIT = 1 << 26
 
 M = TypeVar("M", bound="type[Method]")
+#: The families, in the order in which they are listed.
+FAMILIES = (
+    "Local",
+    "Global",
+    "Brightness-preserving",
+    "Histogram specification",
+    "Context-aware",
+    "Adaptive gamma",
+    "Colour",
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,7 @@ class About:
     """How a method is presented, and what it needs of an image."""
 
     title: str
+    #: One of `FAMILIES`.
     family: str
     use: str
     source: str
@@ -34,6 +45,10 @@ class About:
     rgb_only: bool = False
     #: The `value_range` that applies when none is given, if the method has its own.
     value_range: Literal["auto"] | None = None
+    #: What one of the few common methods is for, in plain words. Empty for the others.
+    purpose: str = ""
+    #: Whether it is offered to choose from. If not, it is only found by its name.
+    listed: bool = True
 
 
 @dataclass(frozen=True)
@@ -168,6 +183,8 @@ class Method(ABC):
     passes: ClassVar[int] = 1
     #: Whether a few darkest or brightest pixels shape the fit, which a sample would miss.
     uses_extremes: ClassVar[bool] = False
+    #: Whether a fit is one `Curve` (for each channel), the same wherever a pixel lies.
+    one_curve: ClassVar[bool] = True
 
     def __new__(cls, *args: Any, **values: Any) -> "Method":
         if args:
@@ -221,6 +238,8 @@ class CurveMethod(Method):
 
 class SpatialMethod(Method):
     """A method whose result for a pixel depends on where it lies."""
+
+    one_curve = False
 
     def statistic(self) -> Analysis:
         return Analysis()

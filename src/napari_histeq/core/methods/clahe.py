@@ -86,11 +86,13 @@ class CLAHE(Method):
     """Contrast-limited adaptive histogram equalization (Zuiderveld 1994)."""
 
     name = "clahe"
+    one_curve = False
     about = About(
         "Adaptive equalization",
         "Local",
         "Brings out local detail under uneven light. A good first choice.",
         "Zuiderveld 1994",
+        purpose="Local detail under uneven light",
     )
 
     clip_limit: float = Number(

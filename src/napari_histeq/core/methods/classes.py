@@ -39,6 +39,7 @@ class HE(CurveMethod):
         "Global",
         "The strongest global contrast. Shifts brightness and amplifies noise.",
         "Menotti 2008",
+        purpose="The strongest overall contrast",
     )
 
     weighting: str = Choice(

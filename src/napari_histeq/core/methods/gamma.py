@@ -22,6 +22,7 @@ class Stretch(CurveMethod):
         "Global",
         "The baseline: linear at γ = 1, so structures keep their relative brightness.",
         "",
+        purpose="Keep relative brightness true",
     )
 
     low: float = Number(
@@ -76,6 +77,7 @@ class AGCWD(CurveMethod):
         "Brightens a dim image without burning out its highlights.",
         "Huang, Cheng and Chiu 2013",
         color="value",
+        purpose="Brighten a dim photograph",
     )
 
     alpha: float = Number(

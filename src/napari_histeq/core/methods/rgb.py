@@ -91,6 +91,7 @@ class _CubeTransfer(Transfer):
 
 
 class _CubeMethod(Method):
+    one_curve = False
     _order: ClassVar[int]
 
     def statistic(self) -> Statistic:
