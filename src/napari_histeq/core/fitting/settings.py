@@ -1,8 +1,8 @@
 """A method with the options of `enhance`, checked and in their plain forms."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, TypeGuard
 
@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 from ..errors import HistEqError, unknown
 from ..methods import resolve
 from ..methods.base import Method
+from ..methods.naclahe import NACLAHE
 from ..pixels.color import MODES
 from ..pixels.ranges import RangeLike, RangeRule, check_rule
 
@@ -67,6 +68,8 @@ class Settings:
     @property
     def range_rule(self) -> RangeRule:
         """The `value_range` that holds: the one given, or the method's own."""
+        if isinstance(self.method, NACLAHE) and self.method.legacy:
+            return self.value_range or "median"
         return self.value_range or self.method.about.value_range
 
     @property
@@ -84,11 +87,27 @@ class Settings:
     def _key(self) -> frozenset[tuple[str, object]]:
         return frozenset((vars(self) | {"color": self.color_rule}).items())
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"format": 3}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
         if "range_axes" not in state:  # pickled by release 0.1
             color = color_of_format_1(state["method"], state["color"])
-            state = state | {"range_axes": None, "color": color}
+            state.update(range_axes=None, color=color)
+        if state.pop("format", None) is None:  # pickled by release 0.1 or 0.2
+            state = as_in_format_2(state)
         vars(self).update(state)
+
+
+def as_in_format_2(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments with which a recipe of format 1 or 2 keeps its pixels."""
+    changed = dict(arguments)
+    if changed.get("value_range") == "auto":
+        changed["value_range"] = "median"
+    if isinstance(changed["method"], NACLAHE):
+        changed["method"] = replace(changed["method"], legacy=True)
+    return changed
 
 
 def color_of_format_1(method: Method, color: str | None) -> str | None:

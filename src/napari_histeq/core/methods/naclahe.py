@@ -17,7 +17,7 @@ from ..pixels.regions import Shape
 from . import twins
 from .base import About, Fit, FitContext, Statistic, method
 from .clahe import CLAHE, TileHistograms
-from .parameters import Number
+from .parameters import Flag, Number
 from .tiles import count_tiles
 
 #: The share of a tile's pixels that is spread over its bins. It keeps the curve of a
@@ -119,6 +119,12 @@ class NACLAHE(CLAHE):
         "How far above the noise a pixel's surroundings must vary for it to count.",
         limits=(0.0, 100.0),
         sweep=(0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0),
+    ).field()
+    legacy: bool = Flag(
+        False,
+        "As in release 0.2",
+        'Set in old recipes: the default range is "median", and few counts may merge.',
+        rare=True,
     ).field()
 
     def statistic(self) -> Statistic:

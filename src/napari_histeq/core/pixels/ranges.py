@@ -16,10 +16,10 @@ from .median import median_extremes
 from .reduction import Reduction
 from .source import Source
 
-RangeRule = Span | Literal["auto", "data", "robust", "dtype"] | None
+RangeRule = Span | Literal["auto", "median", "data", "robust", "dtype"] | None
 #: What a user may pass as `value_range`.
 RangeLike = str | Iterable[float] | None
-RULES = ("auto", "data", "robust", "dtype")
+RULES = ("auto", "median", "data", "robust", "dtype")
 ROBUST_PERCENTILES = (0.1, 99.9)
 
 
@@ -49,7 +49,7 @@ class Extremes(Reduction[Span]):
 
 @dataclass(frozen=True)
 class MedianExtremes(Reduction[tuple[Span, Span]]):
-    """The range "auto": the extremes after a 3×3 median, or the plain ones if that is flat.
+    """The range "median": the extremes after a 3×3 median, or else the plain ones.
 
     Hot and dead pixels drop out while spots of a few pixels stay in, which percentiles
     cannot offer.
@@ -173,7 +173,7 @@ def range_finder(rule: RangeRule, dtype: np.dtype[Any]) -> Span | RangePass:
         return rule
     if rule == "dtype" or (rule is None and dtype == np.uint8):
         return type_span(dtype)
-    if rule == "auto":
+    if rule in ("auto", "median"):
         return MedianExtremes()
     return Percentiles(working_type(dtype)) if rule == "robust" else Extremes()
 
