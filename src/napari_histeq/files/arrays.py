@@ -127,6 +127,31 @@ def pieces(data: Sliceable, unit: Shape) -> Iterator[tuple[Region, Array]]:
         yield region, pixels
 
 
+class Extremes:
+    """The least and the greatest finite value of each channel, gathered while writing."""
+
+    def __init__(self, shape: Shape, channel_axis: int | None) -> None:
+        self._axis = channel_axis
+        self._found = np.full(
+            (1 if channel_axis is None else shape[channel_axis], 2), np.nan
+        )
+
+    def add(self, region: Region, piece: Array) -> None:
+        """Take in the pixels of a region."""
+        axis = self._axis
+        parts = [piece] if axis is None else np.moveaxis(piece, axis, 0)
+        first = region[axis].start if axis is not None and axis < len(region) else 0
+        for at, part in enumerate(parts, first):
+            if (finite := part[np.isfinite(part)] if part.dtype.kind == "f" else part).size:
+                lo, hi = self._found[at]
+                self._found[at] = np.fmin(lo, finite.min()), np.fmax(hi, finite.max())
+
+    @property
+    def spans(self) -> list[tuple[float, float]]:
+        """Both values for each channel; zeros for one without a finite value."""
+        return [(lo, hi) for lo, hi in np.nan_to_num(self._found).tolist()]
+
+
 def _full(region: Region, shape: Shape) -> Region:
     return (*region, *whole(shape[len(region) :]))
 

@@ -9,12 +9,17 @@ import numpy as np
 from ..core.errors import HistEqError
 from ..core.pixels.jit import Array
 from ..core.pixels.regions import Shape
-from .units import Step
+from .units import Step, parse_pixel_size, parse_time_step
 
 Color = tuple[int, int, int]
 Matrix = tuple[tuple[float, ...], ...]
 WHITE = (255, 255, 255)
 RED_GREEN_BLUE = ((255, 0, 0), (0, 255, 0), (0, 0, 255))
+#: Notes on what a file does not state. A reader may go on after one to say why.
+UNKNOWN_AXIS = "it has an axis without a name"
+UNKNOWN_PIXEL_SIZE = "its pixel size is unknown"
+UNKNOWN_DEPTH = "its Z step is unknown"
+UNKNOWN_TIME_STEP = "its time step is unknown"
 
 
 @dataclass(frozen=True)
@@ -26,8 +31,11 @@ class Channel:
     color: Color | None = None
     #: 256 colours as 768 bytes, where they are no plain ramp from black to `color`.
     lut: bytes | None = field(default=None, repr=False)
-    #: The contrast that it was last shown with, which says nothing of what to enhance.
-    display_range: tuple[float, float] | None = None
+    #: The values to show as its first and its last colour, which the writers store.
+    #: Readers leave it empty, since a source's limits would not fit its result.
+    contrast_limits: tuple[float, float] | None = None
+    #: Whether it is marked as shown; None if nothing says.
+    visible: bool | None = None
 
     @property
     def table(self) -> Array:
@@ -118,6 +126,50 @@ class ImageDescription:
     def guessed(self) -> bool:
         """Whether nothing is known of the axes, so that `rgb` is only a guess."""
         return not self.axes.strip("?")
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        """A note for each axis without a name, and each size or interval without a unit."""
+        sized = {self.axes[at] for at, found in self.steps.items() if found.unit}
+        lacking = set(self.axes) - sized
+        applies = {
+            UNKNOWN_AXIS: "?" in self.axes[:-2],
+            UNKNOWN_PIXEL_SIZE: not sized - {"T"} or bool(lacking & set("YX")),
+            UNKNOWN_DEPTH: "Z" in lacking,
+            UNKNOWN_TIME_STEP: "T" in lacking,
+        }
+        return tuple(note for note in applies if applies[note])
+
+    def corrected(
+        self,
+        axes: str | None = None,
+        pixel_size: str | None = None,
+        time_step: str | None = None,
+    ) -> "ImageDescription":
+        """Return the description with what a user says in place of what the file says.
+
+        Parameters
+        ----------
+        axes : str, optional
+            A letter of TCZYX, or "?", for each axis in the order that it has. One more
+            letter for an RGB image makes its colours an axis like any other.
+        pixel_size : str, optional
+            Such as "0.65 um" for the plane, or "2,0.5,0.5 um" for Z, Y and X.
+        time_step : str, optional
+            Such as "30 s".
+        """
+        from .correction import with_axes, with_sizes
+
+        result = with_axes(self, axes) if axes else self
+        if pixel_size or time_step:
+            result = with_sizes(
+                result,
+                parse_pixel_size(pixel_size) if pixel_size else (),
+                parse_time_step(time_step) if time_step else None,
+            )
+        settled = tuple(set(self.unknowns) - set(result.unknowns))
+        notes = tuple(note for note in self.notes if not note.startswith(settled))
+        return replace(result, notes=notes)
 
     def noting(self, *notes: str) -> "ImageDescription":
         """Return the description with more notes. Empty ones are left out."""

@@ -8,26 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from ..core.pixels.levels import Span, type_span
 from ..core.pixels.regions import Shape
 from ..core.pixels.source import sliceable
 from . import anatomy, names
-from .description import WHITE, Channel, Color, ImageDescription
+from .channels import COLORMAPS, MOST_CHANNELS, shown_channels
+from .description import WHITE, Channel, ImageDescription
 from .series import Image, Series
 from .units import Step
 
 #: The key of a `LayerFile` in a layer's metadata.
 METADATA_KEY = "histeq_file"
-#: An image with more channels, such as a spectrum, is one layer with a slider for them.
-_MOST_CHANNEL_LAYERS = 16
-_COLORMAPS = {
-    (255, 0, 255): "magenta",
-    (0, 255, 0): "green",
-    (0, 255, 255): "cyan",
-    (255, 255, 0): "yellow",
-    (255, 0, 0): "red",
-    (0, 0, 255): "blue",
-    WHITE: "gray",
-}
 LayerData = tuple[Any, dict[str, Any], str]
 
 
@@ -70,7 +61,12 @@ def layer_data(
     if count > 1 and (series.stem or series.path == path) and title != description.name:
         title += f" {description.name or f'series {number}'}"
     axis, channels = description.channel_axis, list(description.channels)
-    apart = axis is not None and 1 < image.shape[axis] <= _MOST_CHANNEL_LAYERS
+    length = 1 if axis is None else image.shape[axis]
+    if length > MOST_CHANNELS:
+        description = description.noting(
+            f"its {length} channels lie along a slider, since only up to {MOST_CHANNELS} "
+            "become layers"
+        )
 
     def layer(levels: list[Any], index: int | None, name: str, look: Channel) -> LayerData:
         name = names.printable(name)
@@ -89,21 +85,24 @@ def layer_data(
         if description.window:
             arguments["contrast_limits"] = description.window
         if index is not None:
-            arguments["blending"] = "additive"
+            arguments |= {"blending": "additive", "visible": look.visible}
+            # napari leaves other lazy arrays unread until they are shown.
+            if not look.visible and isinstance(levels[-1], np.memmap):
+                limits = _limits_without_reading(description, levels[-1].dtype)
+                arguments.setdefault("contrast_limits", limits)
         return levels if len(levels) > 1 else levels[0], arguments, "image"
 
-    if axis is None or not apart or description.rgb:
+    if axis is None or not 1 < length <= MOST_CHANNELS or description.rgb:
         look = channels[0] if len(channels) == 1 else Channel()
         return [layer(list(image.levels), None, title, look)]
-    channels = _colored(channels or [Channel()] * image.shape[axis])
     return [
         layer(
             [sliceable(level)[(slice(None),) * axis + (index,)] for level in image.levels],
             index,
-            channel.name or f"{title} channel {index}",
+            channel.name,
             channel,
         )
-        for index, channel in enumerate(channels)
+        for index, channel in enumerate(shown_channels(description, length, title))
     ]
 
 
@@ -124,25 +123,17 @@ def _placement(description: ImageDescription) -> dict[str, Any]:
     }
 
 
-def _colored(channels: list[Channel]) -> list[Channel]:
-    """Give a colour of its own to each channel without one, or to all if all are gray."""
-    given = {channel.color for channel in channels}
-    if all(len(set(color or WHITE)) == 1 for color in given):
-        channels, given = [Channel(channel.name) for channel in channels], set()
-    spare: list[Color] = [color for color in _COLORMAPS if color not in given]
-    if len(channels) == 3:  # these three add up to white, and none to another
-        spare.sort(key=lambda color: sum(color) != 510)
-    hues = np.linspace(0, 2 * np.pi, len(channels), endpoint=False) + 0.5
-    waves = (127.5 + 127.5 * np.cos(hues[:, None] - [0, 2.094, 4.189])).astype(int)
-    spare += [(red, green, blue) for red, green, blue in waves.tolist()]
-    return [c if c.color else Channel(c.name, spare.pop(0)) for c in channels]
+def _limits_without_reading(description: ImageDescription, dtype: Any) -> Span:
+    if description.bits and dtype.kind == "u":
+        return 0, 2**description.bits - 1
+    return type_span(dtype)
 
 
 def _colormap(channel: Channel) -> str | dict[str, Any]:
     color = channel.color if len(set(channel.color or WHITE)) > 1 else None
     color = color or WHITE  # a gray that ends short of white would only dim the image
-    if not channel.lut and color in _COLORMAPS:
-        return _COLORMAPS[color]
+    if not channel.lut and color in COLORMAPS:
+        return COLORMAPS[color]
     if not channel.lut:
         colors = np.array([(0, 0, 0), color]) / 255
         return {"name": f"#{bytes(color).hex()}", "colors": colors}

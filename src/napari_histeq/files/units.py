@@ -1,9 +1,12 @@
 """Units and axis names, as files and users spell them."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import SupportsFloat
+
+from ..core.errors import HistEqError
 
 #: Units by their OME-Zarr name. The first spelling is OME-XML's, the second ImageJ's.
 UNITS = {
@@ -84,6 +87,9 @@ class Step:
         """Whether it says more than "one pixel", and is a size at all."""
         return self != Step(1.0) and 0 < abs(self.size) < math.inf
 
+    def __str__(self) -> str:
+        return f"{self.size:.6g} {UNITS[self.unit][0] if self.unit else ''}".rstrip()
+
     def to(self, unit: str) -> float | None:
         """Return the size in another unit, or None if it cannot be converted."""
         for factors in (_METERS, _SECONDS):
@@ -97,6 +103,43 @@ def step(size: SupportsFloat | str, unit: object) -> Step:
     plain = str(unit).strip().lower().replace("metre", "meter")
     tried = (str(unit).strip(), plain, plain.removesuffix("s"))
     return Step(float(size), next(filter(None, map(_SPELLINGS.get, tried)), None))
+
+
+def parse_pixel_size(text: str) -> tuple[Step, ...]:
+    """Read one size, those of Y and X, or those of Z, Y and X, as in "2,0.5,0.5 um"."""
+    steps = _parsed(text)
+    if not 1 <= len(steps) <= 3 or not all(found.to("meter") for found in steps):
+        raise HistEqError(
+            f"{text!r} is no pixel size. Give a length above 0 with its unit (nm, um, mm "
+            'and so on), such as "0.65 um", or those of Z, Y and X: "2,0.5,0.5 um".'
+        )
+    return steps
+
+
+def parse_time_step(text: str) -> Step:
+    """Read the time between frames, as in "30 s"."""
+    steps = _parsed(text)
+    if len(steps) != 1 or not steps[0].to("second"):
+        raise HistEqError(
+            f"{text!r} is no time step. Give one time above 0 with its unit (ms, s, min "
+            'or h), such as "30 s" or "0.5 min".'
+        )
+    return steps[0]
+
+
+def _parsed(text: str) -> tuple[Step, ...]:
+    """Read a list of sizes, of which each has the next unit. Faulty text gives none."""
+    steps: list[Step] = []
+    unit = ""
+    for part in reversed(re.split(r"[,x×]", text)):
+        found = re.fullmatch(
+            r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\D*)", part.strip()
+        )
+        if not found or not 0 < float(found[1]) < math.inf:
+            return ()
+        unit = found[2] or unit
+        steps.insert(0, step(found[1], unit))
+    return tuple(steps)
 
 
 def calibration(scale: Iterable[float], units: Iterable[object]) -> dict[int, Step]:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -107,6 +107,16 @@ def metadata(description: ImageDescription, shape: Shape, recipe: str) -> dict[s
     return about
 
 
+def display_ranges(
+    limits: Sequence[tuple[float, float]], dtype: np.dtype[Any]
+) -> dict[str, Any]:
+    """Return the metadata for each channel's contrast limits, always of the same length."""
+    shift = 1 << 15 if dtype.name == "int16" else 0  # ImageJ holds these as uint16
+    ends = [float(end) + shift for pair in limits for end in pair]
+    about: dict[str, Any] = {"min": f"{ends[0]:+.9e}", "max": f"{ends[1]:+.9e}"}
+    return about | {"Ranges": ends} if len(limits) > 1 else about
+
+
 def _channels(
     image: Image, about: Mapping[str, Any], labels: list[str]
 ) -> tuple[Channel, ...]:
@@ -118,10 +128,6 @@ def _channels(
     tables = np.reshape(about.get("LUTs", []), (-1, 3, 256))
     if len(tables) == count:
         channels = [c.with_table(t.T) for c, t in zip(channels, tables, strict=True)]
-    ranges: Any = about.get("Ranges") or (about.get("min"), about.get("max"))
-    if len(ranges) == 2 * count and None not in ranges:
-        pairs = zip(channels, ranges[::2], ranges[1::2], strict=True)
-        channels = [replace(c, display_range=(lo, hi)) for c, lo, hi in pairs]
     if axis is not None and (names := _channel_names(labels, image.shape[:-2], axis)):
         channels = [replace(c, name=name) for c, name in zip(channels, names, strict=True)]
     return tuple(channels) if set(channels) != {Channel()} else ()

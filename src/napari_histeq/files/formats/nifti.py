@@ -16,7 +16,7 @@ from ...core.pixels.jit import Array
 from ...core.pixels.regions import Region
 from ...core.pixels.source import Sliceable
 from .. import anatomy, arrays
-from ..description import Channel, Header, ImageDescription
+from ..description import Header, ImageDescription
 from ..series import Image, Series
 from ..units import Step, step
 
@@ -70,11 +70,8 @@ def _read(path: Path) -> Image:
     kept = header.copy()
     for name in set(_CLEARED) & set(kept.keys()):
         kept[name] = b""
-    span = float(header["cal_min"]), float(header["cal_max"])
-    shown = span[0] < span[1] and "C" not in letters
     description = replace(
         image.description,
-        channels=(Channel(display_range=span),) * shown,
         header=Header("nifti", image.levels[0].shape, {"bytes": kept.binaryblock}),
     )
     if any(x.get_code() != 6 for x in header.extensions):
@@ -173,6 +170,9 @@ def write(
         _place(header, description, pixels, order)
     for name in set(_ZEROED) & set(header.keys()):
         header[name] = 0
+    limits = {channel.contrast_limits for channel in description.channels}
+    if len(limits) == 1 and (shared := limits.pop()):  # a header has room for one pair
+        header["cal_min"], header["cal_max"] = shared
     header.set_data_dtype(stored)
     header.set_slope_inter(1, 0)
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", recipe.encode()))

@@ -98,14 +98,13 @@ def _read(root: Any, key: str, several: bool) -> Image:
 
 
 def _channel(entry: Mapping[str, Any]) -> Channel:
-    color, window = str(entry.get("color", "")).lstrip("#"), entry.get("window") or {}
+    color, active = str(entry.get("color", "")).lstrip("#"), entry.get("active")
     known = re.fullmatch("[0-9a-fA-F]{6}", color)
     red, green, blue = bytes.fromhex(color if known else "000000")
-    ends = window.get("start"), window.get("end")
     return Channel(
         str(entry.get("label") or ""),
         (red, green, blue) if known else None,
-        display_range=None if None in ends else (float(ends[0]), float(ends[1])),  # type: ignore[arg-type]
+        visible=active if isinstance(active, bool) else None,
     )
 
 

@@ -20,6 +20,7 @@ from ...core.pixels.regions import Region, Shape, corner, cut, whole
 from ...core.pixels.source import READ_LIMIT, Sliceable, chunk_shape
 from ...core.pixels.threads import steps
 from .. import arrays
+from ..channels import visible_at_first
 from ..description import RED_GREEN_BLUE, WHITE, Channel, ImageDescription
 from ..units import Step
 from .omezarr import AXIS_TYPES
@@ -34,14 +35,13 @@ def write(
     pixels: Sliceable, description: ImageDescription, path: Path, recipe: str
 ) -> list[str]:
     """Write a pyramid with its axes in the order TCZYX; R, G and B become channels."""
-    axes = description.named_axes() + "C" * description.rgb
+    axes = description.named_axes() + ("C" if description.rgb else "")
     if axes.count("C") > 1:
         raise HistEqError("OME-Zarr cannot hold RGB and channels at once. Use OME-TIFF.")
     order = sorted(range(len(axes)), key=lambda at: "TCZYX".index(axes[at]))
     path.mkdir()
     levels = [_Level(path / "0", tuple(pixels.shape[at] for at in order), pixels.dtype)]
-    channel_axis = axes.find("C")
-    ranges = np.full((pixels.shape[channel_axis] if "C" in axes else 1, 2), np.nan)
+    extremes = arrays.Extremes(pixels.shape, axes.index("C") if "C" in axes else None)
 
     # Pieces that are whole chunks on both sides are decoded once.
     leading = chunk_shape(pixels)[: len(description.axes) - 2]
@@ -50,11 +50,7 @@ def write(
     for region, piece in arrays.pieces(pixels, unit):
         start = (*corner(region), 0)
         levels[0].put(tuple(start[at] for at in order), piece.transpose(order))
-        parts = np.moveaxis(piece, channel_axis, 0) if "C" in axes else [piece]
-        for at, part in enumerate(parts, start[channel_axis] if "C" in axes else 0):
-            if (finite := part[np.isfinite(part)] if part.dtype.kind == "f" else part).size:
-                lo, hi = ranges[at]
-                ranges[at] = np.fmin(lo, finite.min()), np.fmax(hi, finite.max())
+        extremes.add(region, piece)
     while max(levels[-1].shape[-2:]) > _COARSEST_SIDE:
         levels.append(levels[-1].halved(path / str(len(levels))))
 
@@ -71,14 +67,19 @@ def write(
         "datasets": [_dataset(n, described, origin) for n in range(len(levels))],
     }
     attributes = {"multiscales": [multiscale], "histeq": json.loads(recipe)}
-    channels = description.channels
+    channels, spans = description.channels, extremes.spans
     if description.rgb:
-        channels = tuple(Channel("", c) for c in [*RED_GREEN_BLUE, None][: len(ranges)])
-    if len(channels) == len(ranges) and any(c.name or c.color for c in channels):
-        attributes["omero"] = _omero(channels, np.nan_to_num(ranges), description.rgb)
+        limits = channels[0].contrast_limits if channels else None
+        colors = [
+            Channel("", c, contrast_limits=limits, visible=True) for c in RED_GREEN_BLUE
+        ]
+        channels = (*colors, Channel(visible=False))[: len(spans)]
+    if len(channels) == len(spans) and set(channels) != {Channel()}:
+        attributes["omero"] = _omero(channels, spans)
     write_group(path, attributes)
-    lost = any(channel.lut for channel in channels)
-    return ["OME-Zarr keeps only the last colour of a colour map"] * lost
+    if any(channel.lut for channel in channels):
+        return ["OME-Zarr keeps only the last colour of a colour map"]
+    return []
 
 
 def write_group(path: Path, attributes: Mapping[str, Any]) -> None:
@@ -88,18 +89,25 @@ def write_group(path: Path, attributes: Mapping[str, Any]) -> None:
     _save(path / ".zattrs", **attributes)
 
 
-def _omero(channels: Sequence[Channel], ranges: Array, rgb: bool) -> dict[str, Any]:
-    listed = [
-        {
+def _omero(
+    channels: Sequence[Channel], spans: Sequence[tuple[float, float]]
+) -> dict[str, Any]:
+    marked = [channel.visible for channel in channels]
+    active = visible_at_first(channels) if None in marked else marked
+    listed = []
+    for channel, (lo, hi), shown in zip(channels, spans, active, strict=True):
+        start, end = map(float, channel.contrast_limits or (lo, hi))
+        entry = {
             "color": bytes(channel.color or WHITE).hex().upper(),
-            "window": {"min": lo, "max": hi, "start": lo, "end": hi},
-            "active": not (rgb and at == 3),
+            "window": {
+                "min": min(lo, start),
+                "max": max(hi, end),
+                "start": start,
+                "end": end,
+            },
+            "active": bool(shown),
         }
-        | ({"label": channel.name} if channel.name else {})
-        for at, (channel, (lo, hi)) in enumerate(
-            zip(channels, ranges.tolist(), strict=True)
-        )
-    ]
+        listed.append(entry | {"label": channel.name} if channel.name else entry)
     return {"channels": listed, "rdefs": {"model": "color"}}
 
 

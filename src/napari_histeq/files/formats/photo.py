@@ -150,7 +150,13 @@ def write(
     if fits := all(count in _PIXELS_PER_METER for count in per_meter):
         chunks += _chunk(b"pHYs", struct.pack(">IIB", *per_meter, 1))
     path.write_bytes(encoded[:_PNG_HEAD] + chunks + encoded[_PNG_HEAD:])
-    return ["PNG cannot hold its pixel size"] * ("X" in steps and not fits)
+    notes = ["PNG cannot hold its pixel size"] if "X" in steps and not fits else []
+    if plane.dtype.itemsize == 2:
+        notes.append(
+            "a 16-bit PNG holds the values and no contrast limits; for the image as it is "
+            "shown, use Save picture or napari-histeq render"
+        )
+    return notes
 
 
 def _chunk(kind: bytes, body: bytes) -> bytes:

@@ -60,7 +60,7 @@ def write(
     if as_ome and description.compressed:  # ImageJ is slow to open a compressed stack
         options |= {"compression": "zlib", "predictor": dtype.kind in "ui"}
     first, notes = dict(options), []
-    channels = description.channels
+    channels, extremes = description.channels, None
     if as_ome:
         about = ome.metadata(description, shape, recipe)
         per_cm = [1 / (steps.get(a, Step(1)).to("centimeter") or math.inf) for a in "XY"]
@@ -72,6 +72,12 @@ def write(
             notes.append("OME-TIFF does not keep its slice labels")
     else:
         about = imagej.metadata(description, shape, recipe)
+        if not description.rgb:
+            axis = axes.index("C") if "C" in axes else None
+            limits = _given_limits(description, 1 if axis is None else shape[axis], dtype)
+            about |= imagej.display_ranges([pair or (0, 0) for pair in limits], dtype)
+            if None in limits:
+                extremes = arrays.Extremes(shape, axis)
         first["resolution"] = [1 / steps.get(a, Step(1)).size for a in "XY"]
         if len(channels) == 1 and (
             channels[0].lut or channels[0].color not in (None, WHITE)
@@ -85,7 +91,9 @@ def write(
         coarser = None
         if halvings:
             coarser = _scratch(stack, path, (*_halved(shape), *samples), dtype)
-        parts = _parts(pixels, shape, tiled, description.gray_alpha, dtype, coarser)
+        parts = _parts(
+            pixels, shape, tiled, description.gray_alpha, dtype, coarser, extremes
+        )
         plain = not tiled and "compression" not in options
         file.write(
             # Given arrays, tifffile has NumPy write them, whose errors name no cause.
@@ -97,10 +105,40 @@ def write(
         )
         plane = (slice(None),) * (len(shape) - 2)
         while halvings and coarser is not None:
-            tiles = _parts(coarser, coarser.shape[: len(shape)], True, False, dtype, None)
+            tiles = _parts(coarser, coarser.shape[: len(shape)], True, False, dtype)
             file.write(tiles, shape=coarser.shape, subfiletype=1, metadata=None, **options)
             coarser, halvings = coarser[*plane, ::2, ::2], halvings - 1
+    if extremes:
+        found = [(lo, hi if hi > lo else lo + 1) for lo, hi in extremes.spans]
+        fitted = [given or span for given, span in zip(limits, found, strict=True)]
+        _rewrite_ranges(path, about, imagej.display_ranges(fitted, dtype))
     return notes
+
+
+def _given_limits(
+    description: ImageDescription, count: int, dtype: np.dtype[Any]
+) -> list[tuple[float, float] | None]:
+    """Return each channel's contrast limits, or None where its pixels must tell."""
+    channels = description.channels
+    given = (
+        [c.contrast_limits for c in channels] if len(channels) == count else [None] * count
+    )
+    return [pair or (0, 255) for pair in given] if dtype == np.uint8 else list(given)
+
+
+def _rewrite_ranges(path: Path, about: dict[str, Any], ranges: dict[str, Any]) -> None:
+    """Put the display ranges into the header, which was written before the pixels."""
+    with tifffile.TiffFile(path, mode="r+") as file:
+        page = file.pages.first
+        text = page.description
+        for key in ("min", "max"):
+            text = text.replace(f"\n{key}={about[key]}", f"\n{key}={ranges[key]}")
+        page.tags["ImageDescription"].overwrite(text)
+        if "Ranges" in ranges:
+            (code, _, _, value, _), _ = tifffile.imagej_metadata_tag(
+                about | ranges, file.byteorder
+            )
+            page.tags[code].overwrite(value)
 
 
 def _halved(shape: Shape) -> Shape:
@@ -125,9 +163,10 @@ def _parts(
     tiled: bool,
     gray_alpha: bool,
     dtype: np.dtype[Any],
-    coarser: Array | None,
+    coarser: Array | None = None,
+    extremes: arrays.Extremes | None = None,
 ) -> Iterator[Array]:
-    """Yield the planes, or their tiles, in the order of the file, and fill `coarser`."""
+    """Yield the planes or tiles in the file's order, and fill `coarser` and `extremes`."""
     *leading, height, width = shape
     unit = [*(1 for _ in leading), *((_TILE, _TILE) if tiled else (height, width))]
     if leading and not tiled:  # a chunk that spans planes is decoded as seldom as can be
@@ -135,6 +174,8 @@ def _parts(
         unit[-3] = min(depth, _MOST_PLANE_PIXELS // (height * width))
     for region, piece in arrays.pieces(pixels, tuple(unit)):
         piece = (piece[..., ::3] if gray_alpha else piece).astype(dtype, copy=False)
+        if extremes:
+            extremes.add(region, piece)
         if coarser is not None:
             halves = (slice(p.start // 2, -(-p.stop // 2)) for p in region[-2:])
             every = (slice(None),) * len(leading)
