@@ -189,6 +189,7 @@ class FixedCurve(Method):
         "Global",
         "Gives equal values equal results in every image, so that they can be compared.",
         "",
+        listed=False,
     )
 
     curve: Tables = _StoredTables(None, "Curve", "What each value becomes.").field()
