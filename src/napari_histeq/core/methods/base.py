@@ -112,12 +112,21 @@ class Analysis:
 class Transfer(ABC):
     """The outcome of a fit: a function from levels to real-valued levels."""
 
+    @property
+    def halo(self) -> int:
+        """How far it looks at neighbours in the last two axes."""
+        return 0
+
+    def scaled(self, factor: float) -> "Transfer":
+        """Return the transfer for a pyramid's level whose sides are `factor` as long."""
+        return self
+
     @abstractmethod
     def __call__(self, block: Block) -> Array:
-        """Return the block's enhanced levels, as float32."""
+        """Return the enhanced levels of the block's core, as float32."""
 
     def write(self, block: Block, top: int, output: Levels, out: Array) -> None:
-        """Put the block's enhanced values into `out`."""
+        """Put the enhanced values of the block's core into `out`."""
         output.encode(self(block), top, out)
 
     def writes_directly(self, output: Levels) -> bool:
@@ -135,12 +144,12 @@ class Curve(Transfer):
     def __call__(self, block: Block) -> Array:
         if None not in self._encoded:
             self._encoded[None] = self.table.astype(np.float32)
-        return look_up(block.values, self._encoded[None])
+        return look_up(block.values[block.core], self._encoded[None])
 
     def write(self, block: Block, top: int, output: Levels, out: Array) -> None:
         if (table := self._encoded.get(output)) is None:
             table = self._encoded[output] = output.encode(self.table, top)
-        look_up(block.values, table, out)
+        look_up(block.values[block.core], table, out)
 
     def writes_directly(self, output: Levels) -> bool:
         return True
@@ -185,6 +194,8 @@ class Method(ABC):
     uses_extremes: ClassVar[bool] = False
     #: Whether a fit is one `Curve` (for each channel), the same wherever a pixel lies.
     one_curve: ClassVar[bool] = True
+    #: Whether a fit inside a mask also holds for the pixels outside it.
+    beyond_mask: ClassVar[bool] = True
 
     def __new__(cls, *args: Any, **values: Any) -> "Method":
         if args:
@@ -196,6 +207,11 @@ class Method(ABC):
     def __post_init__(self) -> None:
         for name, parameter in parameters(self).items():
             object.__setattr__(self, name, parameter.check(name, getattr(self, name)))
+
+    @property
+    def halo(self) -> int:
+        """How far its `Transfer` looks at neighbours in the last two axes."""
+        return 0
 
     def statistic(self) -> Statistic | Analysis:
         """Say what to gather. Parameters that it leaves out can change for free."""
@@ -240,6 +256,7 @@ class SpatialMethod(Method):
     """A method whose result for a pixel depends on where it lies."""
 
     one_curve = False
+    beyond_mask = False
 
     def statistic(self) -> Analysis:
         return Analysis()

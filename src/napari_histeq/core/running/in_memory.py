@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,8 +17,14 @@ from ..pixels.threads import spread
 def render(
     plan: Plan, block: Block, mappings: Callable[[Shape], GroupMapping] | None = None
 ) -> Array:
-    """Enhance a block with its groups' mappings, or fit its whole groups first."""
-    out = np.empty(block.values.shape, plan.result_type)
+    """Enhance a block's core with its groups' mappings, or fit its whole groups first.
+
+    The block must hold the method's halo, as far as the image goes.
+    """
+    values = block.values[block.core]
+    out = np.empty(values.shape, plan.result_type)
+    # On a pyramid's coarser level, windows shrink with the image.
+    scale = block.shape[plan.axes[-1]] / plan.shape[plan.axes[-1]]
     spans = {}
     if not mappings and (shared := plan.range_plan.axes) != plan.axes:
         spans = {at: plan.find_range(run_on(part)) for at, _, part in block.groups(shared)}
@@ -28,6 +35,8 @@ def render(
             mapping = mappings(plan.fitted_index(index, block.shape))
         else:
             mapping = plan.fit_block(part, spans.get(plan.range_index(index)))
+        if plan.settings.method.halo and scale != 1:
+            mapping = _scaled(mapping, scale)
         mapping.write(part, out[key], plan.asked_type, plan.settings.everywhere)
 
     if math.prod(plan.group_shape) <= STRIP:  # too small to be shared out itself
@@ -35,6 +44,14 @@ def render(
     else:
         for group in block.groups(plan.axes):
             work(group)
-    if isinstance(block.values, np.ma.MaskedArray):
-        return np.ma.MaskedArray(out, np.ma.getmaskarray(block.values).copy())
+    if isinstance(values, np.ma.MaskedArray):
+        return np.ma.MaskedArray(out, np.ma.getmaskarray(values).copy())
     return out
+
+
+def _scaled(mapping: GroupMapping, factor: float) -> GroupMapping:
+    fits = [
+        replace(fit, transfer=fit.transfer.scaled(factor)) if fit.transfer else fit
+        for fit in mapping.fits
+    ]
+    return replace(mapping, fits=fits)

@@ -182,13 +182,14 @@ class _Graph:
     ) -> da.Array:
         name = f"histeq-{uuid.uuid4().hex}"
         colour = ((level.data.shape[-1],),) * level.rgb
-        tasks = dict(self._tasks)
+        tasks, halo = dict(self._tasks), self._plan.settings.method.halo
         for index, region in zip(
             np.ndindex(*map(len, (*chunks, *colour))),
             itertools.product(*map(slices, chunks)),
             strict=True,
         ):
-            task, readable = partial(_render, region=region), self.reading(source, [region])
+            task = partial(_render, region=region)
+            readable = self.reading(source, [region], halo, self._plan.axes)
             tasks[name, *index] = (task, self._plan_key, readable, *fits(region))
         meta = np.empty((0,) * len(level.data.shape), self._plan.result_type)
         return da.Array(tasks, name, (*chunks, *colour), meta=meta)
@@ -279,7 +280,8 @@ def _render(plan: Plan, source: Source, *fits: PerGroup, region: Region) -> Arra
     mappings: dict[Shape, GroupMapping] = {}
     for bundle in fits:
         mappings.update(bundle)
-    return render(plan, source.read(region), mappings.__getitem__ if fits else None)
+    block = source.read(region, plan.settings.method.halo, plan.axes)
+    return render(plan, block, mappings.__getitem__ if fits else None)
 
 
 def _chunks(source: Source, plan: Plan, fitted: bool) -> Chunks:

@@ -1,8 +1,10 @@
 """Enhancing only the regions that are asked for, from statistics gathered once."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from ..fitting.mapping import GroupMapping
 from ..fitting.plan import Plan, Run
@@ -12,9 +14,19 @@ from ..pixels.block import Block
 from ..pixels.jit import Array
 from ..pixels.levels import Span
 from ..pixels.reduction import Reduction
-from ..pixels.regions import Region, Shape, contains, corner, extent, relative, whole
+from ..pixels.regions import (
+    Region,
+    Shape,
+    contains,
+    corner,
+    cut,
+    extent,
+    grow,
+    relative,
+    whole,
+)
 from ..pixels.sampling import Sample
-from ..pixels.source import Source
+from ..pixels.source import READ_LIMIT, Source
 from .cache import Cache
 from .in_memory import render
 
@@ -160,7 +172,7 @@ class Enhancement:
 
     def prepare(self, views: Sequence[View]) -> None:
         """Work out these views, and keep them in place of the earlier ones."""
-        self.pyramid.hold(views)
+        self.pyramid.hold([self._with_halo(view) for view in views])
         self._ready = [(view, self.read(view)) for view in views]
 
     def with_pyramid(self, pyramid: Pyramid) -> "Enhancement":
@@ -180,4 +192,31 @@ class Enhancement:
         """Return a view's pixels."""
         if (pixels := self.ready(view)) is not None:
             return pixels
-        return render(self.plan, self.pyramid.read(view), self.mapping)
+        if self.settings.method.halo and view.level >= self.pyramid.stored:
+            return self._subsampled(view)
+        block = self.pyramid.read(self._with_halo(view))
+        block = replace(block, core=relative(view.region, block.origin))
+        return render(self.plan, block, self.mapping)
+
+    def _with_halo(self, view: View) -> View:
+        shape, halo = self.pyramid.levels[view.level].shape, self.settings.method.halo
+        return View(view.level, grow(view.region, halo, self.plan.axes[-2:], shape))
+
+    def _subsampled(self, view: View) -> Array:
+        """Pick a drawn level's pixels out of the result on the last stored level.
+
+        A drawn level holds every second, fourth, ... row and column, and a window needs
+        those between them too.
+        """
+        level = self.pyramid.stored - 1
+        step = 2 ** (view.level - level)
+        steps = (*(1 for _ in view.region), step, step)[-len(view.region) :]
+        out = np.empty_like(self.pyramid.read(view).values, self.plan.result_type, "C")
+        for piece in cut(view.region, max(READ_LIMIT // step**2, 1)):
+            full = tuple(
+                slice(part.start * by, (part.stop - 1) * by + 1)
+                for part, by in zip(piece, steps, strict=True)
+            )
+            picked = tuple(slice(None, None, by) for by in steps)
+            out[relative(piece, corner(view.region))] = self.read(View(level, full))[picked]
+        return out
