@@ -127,12 +127,14 @@ class Pyramid:
 class Enhancement:
     """Settings applied to an image, worked out view by view."""
 
-    def __init__(self, pyramid: Pyramid, settings: Settings) -> None:
+    def __init__(
+        self, pyramid: Pyramid, settings: Settings, budget: int = MAPPINGS_BUDGET
+    ) -> None:
         self.pyramid, self.settings = pyramid, settings
         self.plan, self.fitted_level = Plan.of_pyramid(
             settings, pyramid.levels[: pyramid.stored]
         )
-        self._mappings = Cache(MAPPINGS_BUDGET)
+        self._mappings = Cache(budget)
         self._ready: list[tuple[View, Array]] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
