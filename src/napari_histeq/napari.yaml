@@ -24,12 +24,12 @@ contributions:
   - id: napari-histeq.clahe
     title: 'clahe: Adaptive equalization'
     python_name: napari_histeq.widgets:clahe
-  - id: napari-histeq.cebr
-    title: 'cebr: Region by region'
-    python_name: napari_histeq.widgets:cebr
   - id: napari-histeq.naclahe
     title: 'naclahe: Noise-aware equalization'
     python_name: napari_histeq.widgets:naclahe
+  - id: napari-histeq.cebr
+    title: 'cebr: Region by region'
+    python_name: napari_histeq.widgets:cebr
   - id: napari-histeq.gle
     title: 'gle: Local against global mean'
     python_name: napari_histeq.widgets:gle
@@ -63,12 +63,12 @@ contributions:
   - id: napari-histeq.bpheme
     title: 'bpheme: Maximum entropy'
     python_name: napari_histeq.widgets:bpheme
-  - id: napari-histeq.exact
-    title: 'exact: Exact specification'
-    python_name: napari_histeq.widgets:exact
   - id: napari-histeq.match
     title: 'match: Match a histogram'
     python_name: napari_histeq.widgets:match
+  - id: napari-histeq.exact
+    title: 'exact: Exact specification'
+    python_name: napari_histeq.widgets:exact
   - id: napari-histeq.wahe
     title: 'wahe: Edge-weighted equalization'
     python_name: napari_histeq.widgets:wahe
@@ -145,10 +145,10 @@ contributions:
     display_name: Batch
   - command: napari-histeq.clahe
     display_name: 'clahe: Adaptive equalization'
-  - command: napari-histeq.cebr
-    display_name: 'cebr: Region by region'
   - command: napari-histeq.naclahe
     display_name: 'naclahe: Noise-aware equalization'
+  - command: napari-histeq.cebr
+    display_name: 'cebr: Region by region'
   - command: napari-histeq.gle
     display_name: 'gle: Local against global mean'
   - command: napari-histeq.msrcr
@@ -171,10 +171,10 @@ contributions:
     display_name: 'mmlsemhe: Classes of least error'
   - command: napari-histeq.bpheme
     display_name: 'bpheme: Maximum entropy'
-  - command: napari-histeq.exact
-    display_name: 'exact: Exact specification'
   - command: napari-histeq.match
     display_name: 'match: Match a histogram'
+  - command: napari-histeq.exact
+    display_name: 'exact: Exact specification'
   - command: napari-histeq.wahe
     display_name: 'wahe: Edge-weighted equalization'
   - command: napari-histeq.cvc
@@ -251,8 +251,8 @@ contributions:
       group: 2_methods
     histeq_local:
     - command: napari-histeq.clahe
-    - command: napari-histeq.cebr
     - command: napari-histeq.naclahe
+    - command: napari-histeq.cebr
     - command: napari-histeq.gle
     - command: napari-histeq.msrcr
     histeq_global:
@@ -267,8 +267,8 @@ contributions:
     - command: napari-histeq.mmlsemhe
     - command: napari-histeq.bpheme
     histeq_histogram_specification:
-    - command: napari-histeq.exact
     - command: napari-histeq.match
+    - command: napari-histeq.exact
     histeq_context_aware:
     - command: napari-histeq.wahe
     - command: napari-histeq.cvc

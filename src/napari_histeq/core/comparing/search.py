@@ -22,10 +22,14 @@ from .excerpt import Excerpt, Selection
 #: The baseline, which always stands beside the picks.
 STRETCH = Stretch()
 _MOST_PICKS = 5
-#: It costs more than all others together, and looks like `match` with the same target.
-_LEFT_OUT = ("exact",)
+#: The methods that are tried. Each costs time, so one is listed only if it wins somewhere.
+_SEARCHED = (
+    *("he", "stretch", "bbhe", "dsihe", "mmbebhe", "rmshe", "mwcvmhe", "mmlsemhe"),
+    *("bpheme", "match", "wahe", "cvc", "ldr", "agcwd", "agc"),
+    *("clahe", "naclahe", "cebr", "gle", "msrcr", "hp1dhe", "hp2dhe"),
+)
 #: The scores look at brightness only, and would not see the false colours of these.
-_CHANGE_HUE = ("msrcr", "c1dhe", "tv3dhe")
+_CHANGE_HUE = ("msrcr",)
 #: How many methods are tuned for visibility, beside naclahe and the stretch.
 _TUNED = 2
 _SEARCHED_PARAMETERS = 3
@@ -212,8 +216,8 @@ def for_natural_look(
 
 
 def _defaults(rgb: bool) -> list[Method]:
-    left_out = _LEFT_OUT + _CHANGE_HUE * rgb
-    return [resolve(name, {}) for name in applicable(rgb) if name not in left_out]
+    names = [name for name in applicable(rgb) if name in _SEARCHED]
+    return [resolve(name, {}) for name in names if not (rgb and name in _CHANGE_HUE)]
 
 
 def _main_parameters(method: Method) -> list[str]:

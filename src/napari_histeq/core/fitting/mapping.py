@@ -1,5 +1,6 @@
 """A fitted method, applied to the values of any block of its group."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from ..pixels import color
 from ..pixels.block import STRIP, Block
 from ..pixels.jit import Array
 from ..pixels.levels import Levels
-from ..pixels.regions import Region, cut
+from ..pixels.regions import Region, corner, cut, relative
 from ..pixels.threads import spread
 
 
@@ -53,19 +54,26 @@ class GroupMapping:
     def write(
         self, block: Block, out: Array, dtype: np.dtype[Any] | None, everywhere: bool
     ) -> None:
-        """Enhance a block that has no halo into `out`, on all threads."""
+        """Enhance a block's core into `out`, on all threads."""
         if everywhere:
             block = block.with_values(block.values, None)
+        halo = max((fit.transfer.halo for fit in self.fits if fit.transfer), default=0)
 
         def work(core: Region) -> None:
-            self._write(block.strip(core), out[core], dtype)
+            part = out[relative(core, corner(block.core))]
+            self._write(block.strip(core, halo), part, dtype)
 
+        if halo:  # squares, as thin strips would be mostly halo
+            side = max(math.isqrt(STRIP), 4 * halo)
+            square = (*(1 for _ in block.shape), side, side)[-len(block.shape) :]
+            spread(work, cut(block.core, side * side, square))
+            return
         transfer = self.fits[0].transfer if self.mode in (color.GRAY, color.JOINT) else None
         direct = transfer and transfer.writes_directly(self.target(dtype))
         spread(work, cut(block.core, block.long_strip if direct else STRIP))
 
     def _write(self, strip: Block, out: Array, dtype: np.dtype[Any] | None) -> None:
-        raw = np.asarray(strip.values)
+        raw = np.asarray(strip.values)[strip.core]
         if strip.rgb and raw.shape[-1] == 4:
             out[..., 3] = _convert(raw[..., 3], Levels.over(self.levels.dtype), dtype)
             raw, out = raw[..., :3], out[..., :3]
@@ -81,7 +89,8 @@ class GroupMapping:
         else:
             out[...] = _convert(raw, self.levels, dtype)
         if strip.mask is not None:
-            outside = ~strip.mask[..., None] if strip.rgb else ~strip.mask
+            inside = strip.mask[strip.core]
+            outside = ~inside[..., None] if strip.rgb else ~inside
             np.copyto(out, _convert(raw, self.levels, dtype), where=outside)
 
     def _enhance(self, strip: Block, target: Levels, out: Array) -> Array:
@@ -96,7 +105,7 @@ class GroupMapping:
                 transfer.write(part, top, target, channel)
                 out[..., index] = channel
         else:
-            enhanced = transfers[0](parts[0])
+            enhanced, levels = transfers[0](parts[0]), levels[strip.core]
             target.encode(color.recolor(levels, enhanced, top, self.mode), top, out)
         return out
 

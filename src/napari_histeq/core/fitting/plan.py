@@ -14,6 +14,7 @@ import numpy as np
 
 from ..errors import HistEqError
 from ..methods.base import Fit, FitContext, Histogram, SpatialMethod, Statistic
+from ..methods.fixed import FixedCurve
 from ..pixels import color
 from ..pixels.block import Block
 from ..pixels.levels import Levels, Span, type_span
@@ -62,12 +63,14 @@ class Plan:
                 'mask, or set "needs_mask" to false to enhance the whole image.'
             )
         masked = source.mask is not None or source.background is not None
-        if plan.spatial and settings.everywhere and masked:
+        if settings.everywhere and masked and not settings.method.beyond_mask:
             raise HistEqError(
                 f"{settings.method.name} has no curve to carry beyond the mask. Enhance "
                 "the masked region only, or use a curve method or clahe."
             )
         settings.method.check_shape(plan.group_shape)
+        if isinstance(settings.method, FixedCurve):
+            settings.method.check_image(plan.dtype, plan.mode)
         if isinstance(span := plan.range_finder, tuple):
             Levels.over(plan.dtype, span)
         group_axes(settings.range_axes, len(source.shape))
@@ -229,6 +232,9 @@ class Plan:
 
     def fit(self, run: Run, span: Span) -> GroupMapping:
         """Fit a group over the range that `find_range` gave."""
+        if isinstance(method := self.settings.method, FixedCurve):
+            levels, output = method.levels(self.dtype)
+            return GroupMapping(levels, output, self.mode, method.fits(self.mode), False)
         if self.value_pass:
             return self.fit_values(run(self.value_pass))
         step: StatisticsPass | GroupMapping = self.first_pass(span)

@@ -36,7 +36,7 @@ def target_parameter(default: str) -> Any:
     """Declare the `target` of a method."""
     return Target(
         default,
-        "Target",
+        "Target shape",
         "The shape that the histogram should take.",
         when=lambda values: values.reference is None,
     ).field()
@@ -48,11 +48,11 @@ class Specification(Method):
 
     target: Any = target_parameter("gaussian")
     reference: Any = ReferenceImage(
-        None, "Reference", "An image whose histogram replaces the target."
+        None, "Reference image", "An image whose histogram replaces the target."
     ).field()
     center: float = Number(
         0.5,
-        "Centre",
+        "Peak position",
         "Where the Gaussian target peaks, from black (0) to white (1).",
         limits=(0.0, 1.0),
         sweep=(0.0, 0.2, 0.35, 0.5, 0.65, 0.8, 1.0),
@@ -60,7 +60,7 @@ class Specification(Method):
     ).field()
     width: float = Number(
         0.25,
-        "Width",
+        "Peak width",
         "The spread of the target, as a share of the range.",
         limits=(0.001, 100.0),
         sweep=(0.03, 0.1, 0.15, 0.25, 0.4, 1.0),
@@ -73,7 +73,7 @@ class Specification(Method):
     ).field()
     blend: float = Number(
         0.0,
-        "Blend",
+        "Keep original",
         "The share of the image's own histogram in the target. Higher is gentler.",
         limits=(0.0, 1.0),
         sweep=(0.0, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0),
@@ -106,6 +106,7 @@ class Match(Specification):
         FAMILY,
         "Gives the image a chosen histogram, or that of another image or plane.",
         "",
+        purpose="The same look as another image",
     )
 
     def fit(self, gathered: Array, context: FitContext) -> Fit:

@@ -111,6 +111,7 @@ class NACLAHE(CLAHE):
         "Lifts faint objects and keeps the noise down. For dark backgrounds.",
         "After Eilertsen, Mantiuk and Unger 2015",
         value_range="auto",
+        purpose="Faint structure on a dark background",
     )
 
     gate: float = Number(
