@@ -60,6 +60,7 @@ SIGNATURES = {
     he.suggest: "image, aim='visibility', **options",
     he.Recipe: f"method, *, axes=None, {ALL}, needs_mask=False, **params",
     he.Recipe.apply: "self, image, *, mask=None",
+    he.Recipe.fixed: "self, images, *, mask=None",
     he.Recipe.to_dict: "self",
     he.Recipe.from_dict: "stored",
     he.Recipe.save: "self, path",
@@ -72,7 +73,7 @@ SHARED_FLAGS = (
 FLAGS = {
     "": "--version",
     "enhance": f"{SHARED_FLAGS} -o --output --recipe -p --param --dtype --format "
-    "--skip-existing",
+    "--skip-existing --shared --fit-on --input-axes --pixel-size --time-step",
     "compare": f"{SHARED_FLAGS} --csv",
     "suggest": f"{SHARED_FLAGS.removeprefix('-m --method ')} -o --output --aim "
     "--max-shift --min-psnr",

@@ -9,13 +9,13 @@ from core.pictures import assert_same, disc, gray
 
 import napari_histeq as he
 from napari_histeq.core import recipe_format
-from napari_histeq.core.recipe import Channel, CompositeRecipe
+from napari_histeq.core.pixels.source import Source
+from napari_histeq.core.recipe import CompositeRecipe
+from napari_histeq.core.running.on_demand import Enhancement, Pyramid
 
 FIRST = he.Recipe("naclahe", axes=(-2, -1), range_axes=-3, rgb=False)
 LAST = he.Recipe("stretch", gamma=0.5, rgb=False)
-RECIPE = CompositeRecipe(
-    [Channel("DAPI [405]", FIRST), Channel("Bright", None), Channel("Actin [a]", LAST)], -3
-)
+RECIPE = CompositeRecipe([("DAPI [405]", FIRST), ("Bright", None), ("Actin [a]", LAST)], -3)
 IMAGE = (gray() * np.arange(1, 7).reshape(2, 3, 1, 1)).astype(np.uint16)
 
 
@@ -28,7 +28,6 @@ def test_each_channel_gets_its_recipe():
     assert_same(RECIPE.apply(IMAGE), expected())
     assert_same(RECIPE.apply(list(IMAGE.swapaxes(0, 1))), expected().swapaxes(0, 1))
     assert_same(RECIPE.apply([IMAGE, IMAGE[..., ::2, ::2]])[0], expected())
-    assert_same(RECIPE.on_demand(IMAGE)[1, slice(1, 3)], expected()[1, 1:])
     lazy = RECIPE.apply(da.from_array(IMAGE, 30), mask=(mask := disc(gray().shape)))
     assert isinstance(lazy, da.Array)
     assert_same(lazy, expected(mask=mask))
@@ -44,9 +43,9 @@ def test_it_is_stored_with_its_names_as_they_are():
 
 
 def test_a_channel_without_a_method_takes_the_type_of_the_others():
-    result = CompositeRecipe(
-        [Channel("a", he.Recipe("he", dtype="uint8")), Channel("b", None)], 0
-    ).apply(IMAGE[:, 0])
+    result = CompositeRecipe([("a", he.Recipe("he", dtype="uint8")), ("b", None)], 0).apply(
+        IMAGE[:, 0]
+    )
     plain = IMAGE[1, 0] - IMAGE[1, 0].min()
     assert np.abs(result[1] - 255.0 * plain / plain.max()).max() < 0.501
 
@@ -75,3 +74,13 @@ def test_other_channels_are_refused_by_name():
 def test_a_faulty_one_is_refused(change, cause):
     with pytest.raises(he.HistEqError, match=cause):
         he.Recipe.from_dict(RECIPE.to_dict() | change)
+
+
+def test_it_does_not_pass_for_its_first_channel_but_shows_its_attributes():
+    assert (RECIPE.method, RECIPE.axes, RECIPE.needs_mask) == (
+        FIRST.method,
+        (-2, -1),
+        False,
+    )
+    with pytest.raises(he.HistEqError, match="settings for each channel"):
+        Enhancement(Pyramid([Source.of(IMAGE)]), RECIPE)

@@ -103,7 +103,7 @@ def test_python_source_names_only_what_was_changed():
 
 def test_the_file_spells_out_defaults_and_versions():
     stored = json.loads(TEXT)
-    assert (stored["format"], stored["version"]) == (2, he.__version__)
+    assert (stored["format"], stored["version"]) == (3, he.__version__)
     assert stored["parameters"].keys() == parameters(he.CLAHE).keys()
     assert '"axes": [-2, -1],' in recipe_format.to_json(
         he.Recipe("he", axes=(-2, -1)).to_dict()
@@ -155,7 +155,7 @@ def test_a_method_alone_is_a_recipe():
         (TEXT.replace('"axes"', '"axis"'), "option 'axis'. Did you mean 'axes'"),
         (TEXT.replace('"tiles"', '"tile"'), "parameter 'tile'. Did you mean 'tiles'"),
         (TEXT.replace('"clahe"', '"clah"'), "method 'clah'. Did you mean 'clahe'"),
-        ('{"format": 3, "steps": []}', "has format 3.*Update napari-histeq"),
+        ('{"format": 4, "steps": []}', "has format 4.*Update napari-histeq"),
         ('{"format": "one", "method": "he"}', "\"format\" cannot be 'one'"),
         ('{"format": NaN, "method": "he"}', '"format" cannot be nan'),
         ('{"method": "he", "Method": "bbhe"}', "'method' stands twice"),

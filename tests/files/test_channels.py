@@ -10,7 +10,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 import napari_histeq as he
-from napari_histeq.core.recipe import Channel, CompositeRecipe
+from napari_histeq.core.recipe import CompositeRecipe
 from napari_histeq.files import treatment
 from napari_histeq.files.reading import open_image
 
@@ -29,7 +29,7 @@ def write(name, image, axes="ZCYX", names=("DAPI", "GFP", "RFP")):
 def image(dim):
     """The pixels of a.ome.tif, and a recipe for its channels in r.json."""
     write("a.ome.tif", image := dim(4, 3, 12, 13))
-    channels = [Channel("DAPI", VOLUME), Channel("GFP", None), Channel("RFP", PLANES)]
+    channels = [("DAPI", VOLUME), ("GFP", None), ("RFP", PLANES)]
     CompositeRecipe(channels, -3).save("r.json")
     return image
 

@@ -3,6 +3,7 @@
 Beside each file lies its result for the image below. Add fixtures; never change one.
 """
 
+import pickle
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -51,3 +52,23 @@ def test_a_pickle_of_release_0_1_keeps_its_colour_rule():
     old = he.Recipe.__new__(he.Recipe)
     old.__setstate__(state)
     assert old == he.Recipe("he", color="luminance") != he.Recipe("he")
+
+
+@pytest.mark.parametrize("head", [{"format": 1}, {"format": 2}, {"version": "0.2.0"}])
+def test_auto_of_the_earlier_formats_is_the_median_rule(head):
+    stored = {"method": "he", "options": {"value_range": "Auto"}}
+    assert he.Recipe.from_dict(head | stored).value_range == "median"
+    composite = head | {"channel_axis": 0, "channels": [stored]}
+    assert he.Recipe.from_dict(composite).channels[0].recipe.value_range == "median"
+    assert he.Recipe.from_dict({"format": 3} | stored).value_range == "auto"
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda p: f"{p.parent.name}/{p.stem}")
+def test_a_recipe_that_is_saved_again_stays_the_same(path):
+    (recipe := he.Recipe.load(path)).save("again.json")
+    assert he.Recipe.load("again.json") == recipe
+
+
+def test_a_composite_that_release_0_2_pickled_still_loads():
+    recipe = pickle.loads((Path(__file__).parent / "v2/composite.pickle").read_bytes())
+    assert recipe == he.Recipe.load(Path(__file__).parent / "v2/composite.json")

@@ -1,8 +1,8 @@
 """The command that enhances files."""
 
 import argparse
+from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ..core.errors import HistEqError
@@ -11,7 +11,7 @@ from ..core.methods import resolve
 from ..core.methods.base import parameters
 from ..core.methods.targets import Reference
 from ..core.pixels.threads import Watch
-from ..core.recipe import Recipe
+from ..core.recipe import Recipe, each_channel
 from ..files import batch, names
 from . import options, terminal
 from .terminal import FAILED, say, warn
@@ -21,11 +21,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
     add = parser.add_argument
     add(
-        "-o", "--output", type=Path, required=True, metavar="FOLDER", help="made if missing"
+        "-o",
+        "--output",
+        type=options.path,
+        required=True,
+        metavar="FOLDER",
+        help="made if missing",
     )
     how = parser.add_mutually_exclusive_group(required=True)
     how.add_argument("-m", "--method", help="see 'napari-histeq methods'")
-    how.add_argument("--recipe", type=Path, metavar="FILE", help="other flags override it")
+    how.add_argument(
+        "--recipe", type=options.path, metavar="FILE", help="other flags override it"
+    )
     add(
         "-p",
         "--param",
@@ -34,7 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="a parameter of the method; repeat for more",
     )
+    options.add_sharing(parser)
     options.add_arguments(parser)
+    options.add_corrections(parser)
     add("--dtype", type=str.lower, choices=DTYPES, help="default: the input's type")
     add(
         "--format",
@@ -68,22 +77,25 @@ def run(args: argparse.Namespace, watch: Watch) -> int:
         list(filter(None, read)),
         args.series,
         args.stack,
+        args.shared,
+        options.matches(args.fit_on),
     )
-    tasks, outcomes = job.prepare()
-    blocked = not args.skip_existing and any(job.in_the_way(t.output) for t in tasks)
-    for outcome in outcomes:
-        say(outcome)
-    for number, task in enumerate(tasks, 1):
-        count = f"[{number}/{len(tasks)}]"
-        with terminal.progress(f"{count} {task.path.name}", watch):
-            outcomes.append(outcome := job.run_one(task))
-        (warn if outcome.status == "failed" else say)(f"{count} {outcome}")
-        if outcome.warning:
-            warn(f"Warning: {task.path}: {outcome.warning} Add --value-range auto.")
-    statuses = [outcome.status for outcome in outcomes]
+    statuses, advice = [], {}
+    with terminal.progress("", watch), closing(job.run()) as reports:
+        for report in reports:
+            if isinstance(report, batch.Notice):
+                say(f"{report} {report.remedy}".rstrip())
+                continue
+            statuses.append(report.status)
+            count = "[{}/{}] ".format(*report.place) if report.place else ""
+            (warn if report.status == "failed" else say)(f"{count}{report}")
+            if report.warning:
+                warn(f"Warning: {report.path}: {report.warning} {report.remedy}".rstrip())
+            elif report.remedy:
+                advice[report.remedy] = None
     say(", ".join(f"{statuses.count(s)} {s}" for s in ("written", "skipped", "failed")))
-    if blocked:
-        warn("Add --overwrite to replace outputs, or --skip-existing to resume a run.")
+    for remedy in advice:
+        warn(remedy)
     return FAILED if "failed" in statuses else 0
 
 
@@ -97,7 +109,7 @@ def _overridden(recipe: Recipe, values: dict[str, Any], dtype: str | None) -> Re
         given = {name: value for name, value in values.items() if name not in others}
         return replace(part, method=resolve(part.method, given), dtype=dtype or part.dtype)
 
-    return options.each_channel(recipe, change)
+    return each_channel(recipe, change)
 
 
 def _assignment(text: str) -> tuple[str, Any]:
@@ -106,4 +118,4 @@ def _assignment(text: str) -> tuple[str, Any]:
         raise HistEqError(f"-p takes NAME=VALUE, such as clip_limit=4, not {text!r}.")
     name, read = name.strip().lower().replace("-", "_"), options.value(value)
     is_file = name == "reference" and read is not None
-    return name, Path(value).expanduser() if is_file else read
+    return name, options.path(value) if is_file else read

@@ -3,18 +3,19 @@
 import argparse
 import glob
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..core.errors import HistEqError
+from ..core.methods.fixed import FixedCurve
 from ..core.pixels.color import MODES
 from ..core.pixels.ranges import RULES
 from ..core.pixels.source import Source
-from ..core.recipe import CompositeRecipe, Recipe
-from ..files import arrays, reading
+from ..core.recipe import Recipe, channel_recipes, each_channel
+from ..files import arrays, reading, units
 from ..files.treatment import APART, Treatment
 
 _FILE_RANGES = ("file", "window")
@@ -26,7 +27,7 @@ def add_arguments(
 ) -> None:
     """Declare the inputs and the options."""
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="INPUT", help="an image file or a folder")
+    add("inputs", nargs="+", type=path, metavar="INPUT", help="an image file or a folder")
     add("--series", type=int, metavar="N", help="only this image of each file, from 0")
     add("--stack", action="store_true", help="join the single planes of each folder")
     add(
@@ -37,11 +38,11 @@ def add_arguments(
     add(
         "--value-range",
         metavar="LO,HI",
-        help="the values to enhance; or 'auto' (all but outliers), 'data', 'robust', "
-        "'dtype', 'file' (each file's own extremes) or 'window' (each file's own); "
-        f"default: {default_range}",
+        help="the values to enhance; or 'auto' (all but outliers), 'median', 'data', "
+        "'robust', 'dtype', 'file' (each file's own extremes) or 'window' (each file's "
+        f"own); default: {default_range}",
     )
-    add("--mask", type=Path, metavar="FILE", help="an image that is nonzero inside")
+    add("--mask", type=path, metavar="FILE", help="an image that is nonzero inside")
     add(
         "--background",
         type=float,
@@ -60,6 +61,42 @@ def add_arguments(
         action=argparse.BooleanOptionalAction,
         help="whether the last axis is colour; default: as the file says",
     )
+
+
+def add_sharing(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags that give all inputs one curve."""
+    parser.add_argument(
+        "--shared",
+        action="store_true",
+        help="fit one curve on all inputs, so that their brightness can be compared",
+    )
+    parser.add_argument(
+        "--fit-on",
+        action="append",
+        default=[],
+        type=path,
+        metavar="INPUT",
+        help="fit that one curve on this file or folder; repeat for more",
+    )
+
+
+def add_corrections(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags that overrule what files say of their axes and sizes."""
+    add = parser.add_argument
+    add("--input-axes", metavar="LETTERS", help="what the inputs' axes are, such as TCYX")
+    add(
+        "--pixel-size", metavar="SIZE", help="such as 0.65um, or 2,0.5,0.5um for Z, Y and X"
+    )
+    add("--time-step", metavar="TIME", help="the time between frames, such as 30s")
+
+
+def path(text: str) -> Path:
+    """Read a path, expanding the ~ that quotes, `=` or a shell of Windows have left."""
+    given = Path(text)
+    try:
+        return given if given.exists() else given.expanduser()
+    except (OSError, RuntimeError):  # no user has the name that follows the ~
+        return given
 
 
 def treatment(args: argparse.Namespace, recipe: Recipe, from_file: bool) -> Treatment:
@@ -97,25 +134,39 @@ def treatment(args: argparse.Namespace, recipe: Recipe, from_file: bool) -> Trea
         inside = marked[..., :3].any(-1) if mask.rgb else marked
     recipe = each_channel(recipe, lambda part: replace(part, **options))
     file_range = span if span in _FILE_RANGES else None
-    return Treatment(recipe, rule, file_range, args.rgb, inside, padding=from_file)
+    for part in channel_recipes(recipe):
+        if isinstance(part.method, FixedCurve):
+            if file_range:
+                raise HistEqError(
+                    "A fixed curve has its own range. Leave --value-range out."
+                )
+            part.method.check_range(part.value_range)
+    return Treatment(
+        recipe, rule, file_range, args.rgb, inside, from_file, _corrections(args)
+    )
 
 
-def each_channel(recipe: Recipe, change: Callable[[Recipe], Recipe]) -> Recipe:
-    """Change a recipe, or that of every channel of a composite."""
-    return recipe.map(change) if isinstance(recipe, CompositeRecipe) else change(recipe)
+def _corrections(args: argparse.Namespace) -> dict[str, str]:
+    flags = {"axes": "input_axes", "pixel_size": "pixel_size", "time_step": "time_step"}
+    given = {name: getattr(args, flag, None) for name, flag in flags.items()}
+    if given["pixel_size"] is not None:  # refused at once, and not for each file
+        units.parse_pixel_size(given["pixel_size"])
+    if given["time_step"] is not None:
+        units.parse_time_step(given["time_step"])
+    return {name: text for name, text in given.items() if text is not None}
 
 
 @contextmanager
-def side_input(path: Path) -> Iterator[Source]:
+def side_input(file: Path) -> Iterator[Source]:
     """Open a mask or a reference."""
     try:
-        image = reading.open_image(path)
+        image = reading.open_image(file)
         with arrays.reading((OSError, RuntimeError)):
             yield Source.of(
                 image.levels[0], image.description.rgb, None, image.description.padding
             )
     except HistEqError as error:
-        raise HistEqError(f"{path}: {error}") from None
+        raise HistEqError(f"{file}: {error}") from None
 
 
 def matches(inputs: Sequence[Path]) -> list[Path]:

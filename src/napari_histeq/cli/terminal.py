@@ -17,13 +17,15 @@ FAILED, REFUSED, INTERRUPTED = 1, 2, 130
 
 def say(line: object) -> None:
     """Print a line, in which a file's name cannot move the cursor or start another."""
-    print(printable(line), flush=True)
+    with tqdm.external_write_mode():
+        print(printable(line), flush=True)
 
 
 def warn(line: object) -> None:
     """Print a line to standard error."""
     sys.stdout.flush()
-    print(printable(line), file=sys.stderr, flush=True)
+    with tqdm.external_write_mode():
+        print(printable(line), file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -56,7 +58,7 @@ def progress(name: str, watch: Watch) -> Iterator[None]:
         with tqdm(total=1, desc=name, leave=False, disable=None, bar_format=layout) as bar:
             while not done.wait(0.2):
                 label, bar.n = watch.progress or ("", 0)
-                bar.set_description_str(f"{name} {label}")
+                bar.set_description_str(f"{name} {label}".strip())
 
     watch.progress = None
     thread = threading.Thread(target=show, daemon=True)

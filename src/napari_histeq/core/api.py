@@ -2,7 +2,7 @@
 
 import zlib
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -21,7 +21,58 @@ from .recipe import Recipe
 from .running.in_memory import render
 from .running.on_demand import Enhancement, Pyramid
 
+if TYPE_CHECKING:
+    import dask.array as da
 
+
+@overload
+def enhance(
+    image: Array,
+    method: str | Method,
+    *,
+    axes: AxesLike = None,
+    mask: ImageLike | None = None,
+    value_range: RangeLike = None,
+    range_axes: AxesLike = None,
+    rgb: bool | None = None,
+    color: str | None = None,
+    dtype: DTypeLike | None = None,
+    background: float | None = None,
+    everywhere: bool = False,
+    **params: Any,
+) -> Array: ...
+@overload
+def enhance(
+    image: "da.Array",
+    method: str | Method,
+    *,
+    axes: AxesLike = None,
+    mask: ImageLike | None = None,
+    value_range: RangeLike = None,
+    range_axes: AxesLike = None,
+    rgb: bool | None = None,
+    color: str | None = None,
+    dtype: DTypeLike | None = None,
+    background: float | None = None,
+    everywhere: bool = False,
+    **params: Any,
+) -> "da.Array": ...
+@overload
+def enhance(
+    image: ImageLike,
+    method: str | Method,
+    *,
+    axes: AxesLike = None,
+    mask: ImageLike | None = None,
+    value_range: RangeLike = None,
+    range_axes: AxesLike = None,
+    rgb: bool | None = None,
+    color: str | None = None,
+    dtype: DTypeLike | None = None,
+    background: float | None = None,
+    everywhere: bool = False,
+    **params: Any,
+) -> Any: ...
 def enhance(
     image: ImageLike,
     method: str | Method,
@@ -51,10 +102,11 @@ def enhance(
     mask : array_like of bool, optional
         Only pixels inside count, and only they change. NaN and inf are outside. An
         xarray mask is matched to an xarray image by the names of its dimensions.
-    value_range : (lo, hi), "auto", "data", "robust" or "dtype", optional
+    value_range : (lo, hi), "auto", "median", "data", "robust" or "dtype", optional
         The interval that is enhanced and that the result fills; values outside
-        saturate. "auto" is the data's range without hot and dead pixels. The default
-        is "dtype" for uint8 and "data" otherwise; for naclahe it is "auto".
+        saturate. "auto" is the data's range without hot and dead pixels, fill values
+        and a far tail; "median" leaves out hot and dead pixels only. The default is
+        "dtype" for uint8 and "data" otherwise; for naclahe it is "auto".
     range_axes : tuple of int, optional
         More axes over which the range is found, beside `axes`. With it, the planes of
         a stack can each have their own mapping, and still share one range.
@@ -82,6 +134,22 @@ def enhance(
     ------
     HistEqError
         If the input cannot be enhanced as asked.
+
+    See Also
+    --------
+    Recipe.fixed : One curve for several images, so that they can be compared.
+
+    Examples
+    --------
+    >>> image = np.array([[10, 20], [30, 40]], np.uint8)
+    >>> enhance(image, "he").tolist()
+    [[64, 128], [191, 255]]
+
+    Each plane of a stack by itself, as 8 bits:
+
+    >>> stack = np.arange(2 * 64 * 64, dtype=np.uint16).reshape(2, 64, 64)
+    >>> enhance(stack, "clahe", clip_limit=4, axes=(-2, -1), dtype="uint8").dtype
+    dtype('uint8')
     """
     recipe = Recipe(
         method,
@@ -110,7 +178,34 @@ def fit(
 ) -> "Fitted":
     """Fit a method to a whole image, to inspect the mapping or to apply it to others.
 
-    The arguments are those of `enhance`. A chunked image is read at once, in pieces.
+    Parameters
+    ----------
+    image : array_like
+        Real numbers of any type and shape. A chunked image is read at once, in pieces.
+    method : str or method instance
+        A name in `METHODS`, or an instance such as ``RMSHE(r=3)``.
+    mask, value_range, rgb, color
+        As in `enhance`.
+    **params
+        The method's parameters.
+
+    Returns
+    -------
+    Fitted
+        With the `value_range`, the `curve` and the `details` found, and `apply`.
+
+    See Also
+    --------
+    Recipe.fixed : A curve that is fitted on several images, and can be saved.
+
+    Examples
+    --------
+    >>> image = np.array([[10, 20], [30, 40]], np.uint8)
+    >>> fitted = fit(image, "bbhe")
+    >>> fitted.details["thresholds"]
+    [25]
+    >>> int(fitted.curve[30])
+    141
     """
     for name in params.keys() & {"axes", "range_axes", "dtype", "everywhere"}:
         raise HistEqError(f"fit takes no {name}. Pass it to enhance instead.")
@@ -150,6 +245,12 @@ class Fitted:
             encoded = mapping.output.encode(curves[0], mapping.levels.top)
             self.curve = encoded.astype(plan.dtype)
 
+    @overload
+    def apply(self, image: Array) -> Array: ...
+    @overload
+    def apply(self, image: "da.Array") -> "da.Array": ...
+    @overload
+    def apply(self, image: ImageLike) -> Any: ...
     def apply(self, image: ImageLike) -> Any:
         """Map every pixel of an image of the fitted type. A chunked one stays lazy.
 

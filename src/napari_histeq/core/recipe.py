@@ -1,8 +1,11 @@
 """A method with its parameters and options, which can be stored and run again."""
 
+import importlib
 import os
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, overload
 
 import numpy as np
 
@@ -10,45 +13,162 @@ from . import recipe_format
 from .errors import HistEqError
 from .fitting.plan import Plan
 from .fitting.settings import Settings
+from .methods.fixed import FixedCurve
 from .pixels import pyramid
-from .pixels.labelled import labelled_like, matched
-from .pixels.source import ImageLike, Sliceable, as_array, load
-from .running.channels import Stacked, take
+from .pixels.jit import Array
+from .pixels.labelled import is_labelled, labelled_like, matched
+from .pixels.ranges import RangeRule
+from .pixels.source import ImageLike, Sliceable, Source, as_array, load
+from .running.channel_names import is_named, pair_channels, same_name
+from .running.channels import take
 from .running.in_memory import render
 from .running.on_demand import Enhancement, Pyramid
-from .running.result_array import ResultArray
+from .running.pooling import remarks_on
+
+if TYPE_CHECKING:
+    import dask.array as da
 
 
 class Recipe(Settings):
-    """A method, its parameters and the options of `enhance`.
+    """A method with its parameters and options, to store and to run again.
 
-    It takes the arguments of `enhance`, less the image and the mask. A recipe with
-    `needs_mask` refuses to run without a mask. One that was saved from a composite has
-    settings for each channel, and takes images with those channels.
+    A recipe cannot be changed, and can be compared, hashed and pickled. It is fitted
+    anew to each image; for results that can be compared, see `fixed`.
+
+    Parameters
+    ----------
+    method : str or method instance
+        A name in `METHODS`, or an instance such as ``CLAHE(clip_limit=4)``.
+    axes, value_range, range_axes, rgb, color, dtype, background, everywhere
+        As in `enhance`. Each is kept as an attribute of that name.
+    needs_mask : bool
+        Refuse to run without a mask.
+    **params
+        The method's parameters, which become attributes of ``recipe.method``.
+
+    Attributes
+    ----------
+    channels : tuple of (str, Recipe or None)
+        For a recipe that was saved from a composite, each channel's name and recipe.
+    channel_axis : int or None
+        Where the channels of a composite lie.
 
     Examples
     --------
     >>> recipe = Recipe("clahe", clip_limit=4, axes=(-2, -1))
+    >>> recipe.method.clip_limit
+    4.0
     >>> Recipe.from_dict(recipe.to_dict()) == recipe
     True
     """
 
-    #: Each channel's name and recipe, if this is the recipe of a composite.
-    channels: "tuple[Channel, ...]" = ()
-    #: Where the channels of a composite lie, counted from the end.
+    channels: "tuple[ChannelRecipe, ...]" = ()
     channel_axis: int | None = None
 
+    @property
+    def range_rule(self) -> RangeRule:
+        if isinstance(self.method, FixedCurve):
+            self.method.check_range(self.value_range)
+            return self.method.curve.span
+        return super().range_rule
+
+    @overload
+    def apply(self, image: Array, *, mask: ImageLike | None = None) -> Array: ...
+    @overload
+    def apply(self, image: "da.Array", *, mask: ImageLike | None = None) -> "da.Array": ...
+    @overload
+    def apply(self, image: ImageLike, *, mask: ImageLike | None = None) -> Any: ...
     def apply(self, image: ImageLike, *, mask: ImageLike | None = None) -> Any:
-        """Enhance an image, as `enhance` does."""
+        """Enhance an image.
+
+        Parameters
+        ----------
+        image : array_like
+            As in `enhance`. For a composite's recipe, an array with its channels along
+            `channel_axis`, or a list of them.
+        mask : array_like of bool, optional
+            Only pixels inside count, and only they change.
+
+        Returns
+        -------
+        array
+            Of the same shape and kind, as from `enhance`.
+
+        Warns
+        -----
+        UserWarning
+            If a fixed curve was fitted on another type, or saturates over 1 % of an
+            image that is in memory.
+
+        Examples
+        --------
+        >>> Recipe("he").apply(np.array([[10, 20], [30, 40]], np.uint8)).tolist()
+        [[64, 128], [191, 255]]
+        """
+        return self._apply(image, mask)
+
+    def _apply(self, image: Any, mask: Any) -> Any:
         levels = pyramid.sources(image, self.rgb, mask, self.background)
         plan, fitted = Plan.of_pyramid(self, levels)
-        multiscale = pyramid.is_pyramid(image)
-        if not multiscale and levels[0].chunks is None:
+        in_memory = levels[0].chunks is None and not pyramid.is_pyramid(image)
+        if isinstance(self.method, FixedCurve):
+            if warning := remarks_on(self, Pyramid(levels), count=in_memory).warning:
+                warnings.warn(warning, stacklevel=3)
+            return _like(image, self._mapped(levels, in_memory))
+        if in_memory:
             return labelled_like(image, render(plan, levels[0].read()))
         from .running.lazy import enhance_lazily
 
-        results = enhance_lazily(plan, levels, fitted)
-        return _like(image, results)
+        return _like(image, enhance_lazily(plan, levels, fitted))
+
+    def _mapped(self, levels: list[Source], in_memory: bool) -> list[Any]:
+        """Put each level through a fixed curve, which takes no pass over the image."""
+        whole = Enhancement(Pyramid(levels), replace(self, axes=None, range_axes=None))
+        plan, mapping = whole.plan, whole.mapping(())
+        if in_memory:
+            return [render(plan, levels[0].read(), lambda _: mapping)]
+        from .running.lazy import apply_lazily
+
+        return [apply_lazily(plan, level, mapping) for level in levels]
+
+    def fixed(
+        self,
+        images: Iterable[ImageLike | str | os.PathLike[str]],
+        *,
+        mask: ImageLike | None = None,
+    ) -> "Recipe":
+        """Fit one curve on the pooled pixels of images, so that results can be compared.
+
+        Under it, equal values give equal results in every image, and brighter stays
+        brighter. It takes every method that is one curve; clahe and naclahe are fitted
+        with a single tile.
+
+        Parameters
+        ----------
+        images : iterable of array_like or paths
+            Of one type, and of any sizes. They are read one at a time. A folder stands
+            for its files, and a file's channels get a curve each.
+        mask : array_like of bool, optional
+            Only pixels inside count. It serves all images.
+
+        Returns
+        -------
+        Recipe
+            Of the method "curve". Its `value_range` is the fitted range, beyond which
+            values saturate, and ``method.made_from`` says where it comes from.
+
+        Examples
+        --------
+        >>> control = np.array([[10, 20]], np.uint8)
+        >>> treated = np.array([[20, 40]], np.uint8)
+        >>> fixed = Recipe("he").fixed([control, treated])
+        >>> fixed.apply(control).tolist(), fixed.apply(treated).tolist()
+        ([[64, 191]], [[191, 255]])
+        """
+        # The readers build on this package, so they are loaded only when it is called.
+        sharing = importlib.import_module("..files.sharing", __package__)
+        fixed: Recipe = sharing.fixed_recipe(self, images, mask)
+        return fixed
 
     def to_dict(self) -> dict[str, Any]:
         """Return the plain form that files and ``layer.metadata["histeq"]`` hold."""
@@ -61,8 +181,7 @@ class Recipe(Settings):
         if "channels" not in arguments:
             return (Recipe if cls is CompositeRecipe else cls)(**arguments)
         channels = [
-            Channel(name, given and Recipe(**given))
-            for name, given in arguments["channels"]
+            (name, given and Recipe(**given)) for name, given in arguments["channels"]
         ]
         return CompositeRecipe(channels, arguments["channel_axis"])
 
@@ -79,72 +198,88 @@ class Recipe(Settings):
             raise HistEqError(f"{os.fspath(path)}: {error}") from None
 
 
-class Channel(NamedTuple):
+class ChannelRecipe(NamedTuple):
     """A channel of a composite. Without a recipe, it is left as it is."""
 
     name: str
     recipe: Recipe | None
 
 
-class CompositeRecipe(Recipe):
-    """A recipe for each channel. Its own fields are those of the first that has one.
+def __getattr__(name: str) -> type[ChannelRecipe]:
+    if name == "Channel":  # its name in the pickles of release 0.2
+        return ChannelRecipe
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-    The axes that a channel's recipe names are counted without the channel axis.
+
+class CompositeRecipe(Recipe):
+    """A recipe for each channel, whose axes are counted without the channel axis.
+
+    It holds no settings of its own, and what runs one channel refuses it. For scripts,
+    `method` and the options can be read: they are those of its first enhanced channel.
     """
 
     channel_axis: int
 
-    def __init__(self, channels: Sequence[Channel], channel_axis: int) -> None:
-        recipes = [channel.recipe for channel in channels if channel.recipe]
-        if not recipes:
+    def __init__(
+        self, channels: Iterable[tuple[str, Recipe | None]], channel_axis: int
+    ) -> None:
+        listed = tuple(ChannelRecipe(*channel) for channel in channels)
+        if not any(recipe for _, recipe in listed):
             raise HistEqError("No channel has a method. Give at least one channel one.")
         if type(channel_axis) is not int:
             raise HistEqError(
                 f'"channel_axis" cannot be {channel_axis!r}. Give the number of the '
                 "axis, such as -3 for the one before the plane."
             )
-        vars(self).update(
-            vars(recipes[0]),
-            needs_mask=any(recipe.needs_mask for recipe in recipes),
-            channels=tuple(channels),
-            channel_axis=channel_axis,
-        )
+        vars(self).update(channels=listed, channel_axis=channel_axis)
+
+    def __getattr__(self, name: str) -> object:
+        if name not in (option.name for option in fields(Settings)):
+            raise AttributeError(f"{type(self).__name__!r} has no attribute {name!r}")
+        values = [getattr(recipe, name) for recipe in channel_recipes(self)]
+        return any(values) if name == "needs_mask" else values[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(channels=state["channels"], channel_axis=state["channel_axis"])
 
     def __repr__(self) -> str:
         return f"<Recipe of channels {dict(self.channels)} along axis {self.channel_axis}>"
+
+    def _key(self) -> frozenset[tuple[str, object]]:
+        return frozenset(vars(self).items())
+
+    @property
+    def range_rule(self) -> NoReturn:
+        raise HistEqError(
+            "This recipe has settings for each channel, and those of one are needed "
+            "here. Take them from recipe.channels."
+        )
 
     def map(
         self, change: Callable[[Recipe], Recipe], axis: int | None = None
     ) -> "CompositeRecipe":
         """Change the recipe of every channel that has one, and perhaps the channel axis."""
-        channels = [
-            Channel(name, recipe and change(recipe)) for name, recipe in self.channels
-        ]
+        channels = [(name, recipe and change(recipe)) for name, recipe in self.channels]
         return CompositeRecipe(channels, self.channel_axis if axis is None else axis)
 
     def to_dict(self) -> dict[str, Any]:
         return recipe_format.composite_to_dict(self.channels, self.channel_axis)
 
-    def apply(self, image: ImageLike, *, mask: ImageLike | None = None) -> Any:
-        if isinstance(image, list | tuple) and not pyramid.is_pyramid(image):
-            return self.map(lambda same: same, 0).apply(_stack(image, 0), mask=mask)
-        results = [
-            recipe.apply(data, mask=inside) if recipe else data
-            for recipe, data, inside in self._split(image, mask)
-        ]
-        levels = zip(*results, strict=True) if pyramid.is_pyramid(image) else [results]
-        return _like(image, [_stack(level, self.channel_axis) for level in levels])
-
-    def on_demand(self, image: ImageLike, mask: ImageLike | None = None) -> Stacked:
-        """Return the result at full resolution, to be read region by region."""
+    def _apply(self, image: Any, mask: Any) -> Any:
         results = []
-        for recipe, data, inside in self._split(image, mask):
-            if recipe:
-                levels = pyramid.sources(data, False, inside, recipe.background)
-                results.append(ResultArray(Enhancement(Pyramid(levels), recipe)))
+        for place, levels, inside in self.split(image, mask):
+            recipe = self.recipes(np.dtype(levels[0].dtype))[place]
+            if recipe is None:
+                results.append(levels)
+            elif pyramid.is_pyramid(image):
+                results.append(recipe.apply(levels, mask=inside))
             else:
-                results.append(data[0] if isinstance(data, list) else data)
-        return Stacked(results, self.channel_axis)
+                results.append([recipe.apply(levels[0], mask=inside)])
+        axis = 0 if _lists_channels(image) else self.channel_axis
+        return _like(image, [_stack(level, axis) for level in zip(*results, strict=True)])
 
     def recipes(self, dtype: np.dtype[Any]) -> list[Recipe | None]:
         """Return what to run on each channel of an image, so that all get one type."""
@@ -164,14 +299,17 @@ class CompositeRecipe(Recipe):
         )
         return [recipe or convert for _, recipe in self.channels]
 
-    def _split(self, image: Any, mask: Any) -> list[tuple[Recipe | None, Any, Any]]:
-        multiscale, axis, count = (
-            pyramid.is_pyramid(image),
-            self.channel_axis,
-            len(self.channels),
-        )
+    def split(self, image: Any, mask: Any) -> list[tuple[int, list[Any], Any]]:
+        """List each channel of an image: its place in the recipe, its levels and mask.
+
+        Nothing is read. An xarray image may name its channels in another order.
+        """
+        if _lists_channels(image):
+            return self.map(lambda same: same, 0).split(_stack(image, 0), mask)
+        multiscale, axis = pyramid.is_pyramid(image), self.channel_axis
+        finest = image[0] if multiscale else image
         levels = [as_array(level, "image") for level in (image if multiscale else [image])]
-        shape = levels[0].shape
+        shape, count = levels[0].shape, len(self.channels)
         if len(shape) < 2 or not -len(shape) <= axis < len(shape) or shape[axis] != count:
             names = ", ".join(channel.name for channel in self.channels)
             raise HistEqError(
@@ -179,13 +317,68 @@ class CompositeRecipe(Recipe):
                 f"image is {tuple(shape)}. Move its channels to that axis, pass them as "
                 "a list, or tune a recipe on this image."
             )
-        mask = matched(mask, image[0] if multiscale else image)
+        places = list(range(count))
+        if is_labelled(finest):
+            found = match_channels(self, list(map(str, finest[finest.dims[axis]].values)))
+            if not found.missing:
+                places = [place for place in found.places if place is not None]
+        mask = matched(mask, finest)
         masks = [mask] * count
         if mask is not None and len((mask := as_array(mask, "mask")).shape) == len(shape):
             masks = [take(mask, axis, at % mask.shape[axis]) for at in range(count)]
         apart = [[take(level, axis, at) for level in levels] for at in range(count)]
-        data = apart if multiscale else [finest for (finest,) in apart]
-        return list(zip(self.recipes(np.dtype(levels[0].dtype)), data, masks, strict=True))
+        return list(zip(places, apart, masks, strict=True))
+
+
+def _lists_channels(image: Any) -> bool:
+    return isinstance(image, list | tuple) and not pyramid.is_pyramid(image)
+
+
+def channel_recipes(recipe: Recipe) -> list[Recipe]:
+    """List the recipes of a composite's enhanced channels, or any other recipe alone."""
+    return [part for _, part in recipe.channels if part] or [recipe]
+
+
+def each_channel(recipe: Recipe, change: Callable[[Recipe], Recipe]) -> Recipe:
+    """Change a recipe, or that of every channel of a composite."""
+    return recipe.map(change) if isinstance(recipe, CompositeRecipe) else change(recipe)
+
+
+class ChannelMatch(NamedTuple):
+    """A composite's recipe, laid over the channels of an image."""
+
+    #: One for each channel of the image, in its order; without a recipe if none is its.
+    channels: tuple[ChannelRecipe, ...]
+    #: Where each of those stands in the recipe.
+    places: tuple[int | None, ...]
+    #: The recipe's channels that the image lacks.
+    missing: tuple[str, ...]
+    #: What the user should know about the others, as a sentence; often empty.
+    warning: str
+
+
+def match_channels(recipe: Recipe, names: Sequence[str]) -> ChannelMatch:
+    """Find a composite's channels by name, else by position. "" is no name."""
+    wanted = [name for name, _ in recipe.channels]
+    places = pair_channels(wanted, names)
+    channels, spare, renamed = [], [], []
+    for at, (name, place) in enumerate(zip(names, places, strict=True)):
+        if place is None:
+            channels.append(ChannelRecipe(name, None))
+            spare.append(name or f"channel {at}")
+            continue
+        channels.append(found := recipe.channels[place])
+        if is_named(name) and is_named(found.name) and not same_name(name, found.name):
+            renamed.append(found.name)
+    missing = [
+        name or f"channel {at}" for at, name in enumerate(wanted) if at not in places
+    ]
+    warning = ""
+    if renamed:
+        warning = f"It has no {', '.join(renamed)}, so its channels are taken by position."
+    elif spare:
+        warning = f"The recipe has nothing for {', '.join(spare)}, left unchanged."
+    return ChannelMatch(tuple(channels), tuple(places), tuple(missing), warning)
 
 
 def _like(image: Any, levels: list[Any]) -> Any:

@@ -17,11 +17,14 @@ from typing import Any
 from .. import __version__
 from .atomic import replacing
 from .errors import HistEqError, explain, unknown
-from .fitting.settings import Settings, color_of_format_1
-from .methods import METHODS
+from .fitting.settings import Settings, as_in_format_2, color_of_format_1
+from .methods import method_class
 from .methods.base import Method, parameters
+from .methods.fixed import FixedCurve
 
-FORMAT = 2
+FORMAT = 3
+#: The format of a recipe that names none, by the start of its "version".
+_FORMAT_OF_RELEASE = {"0.1.": 1, "0.2.": 2}
 _HEAD = ("format", "version")
 _KEYS = ("method", "parameters", "options")
 _COMPOSITE_KEYS = ("channel_axis", "channels")
@@ -29,7 +32,8 @@ _OPTIONS = (
     *("axes", "value_range", "range_axes", "rgb", "color", "dtype"),
     *("background", "everywhere", "needs_mask"),
 )
-_MOST_BYTES = 1 << 24
+#: Enough for 256 channels, each with a curve or a reference of 16 bits.
+_MOST_BYTES = 1 << 28
 
 
 def to_dict(recipe: Settings) -> dict[str, Any]:
@@ -74,8 +78,8 @@ def arguments(stored: Any) -> dict[str, Any]:
     arguments of its recipe or None.
     """
     stored = _section(stored, "recipe")
-    first_release = str(stored.get("version")).startswith("0.1.")
-    version = stored.get("format", 1 if first_release else FORMAT)
+    release = str(stored.get("version"))[:4]
+    version = stored.get("format", _FORMAT_OF_RELEASE.get(release, FORMAT))
     if type(version) not in (int, float) or version < 1 or version % 1:
         raise HistEqError(f'"format" cannot be {version!r}. Set it to {FORMAT}.')
     if version > FORMAT:
@@ -85,42 +89,48 @@ def arguments(stored: Any) -> dict[str, Any]:
         )
     if "channels" not in stored:
         _only(stored, _HEAD + _KEYS, "recipe key")
-        found = _arguments(stored)
-        if version == 1:
-            found["color"] = color_of_format_1(found["method"], found.get("color"))
-        return found
+        return _arguments(stored, version)
     _only(stored, _HEAD + _COMPOSITE_KEYS, "key of a recipe with channels")
     if not isinstance(stored["channels"], list | tuple):
         raise HistEqError('"channels" must be a list, with an object for each channel.')
     return {
-        "channels": list(map(_channel, stored["channels"])),
+        "channels": [_channel(channel, version) for channel in stored["channels"]],
         "channel_axis": stored.get("channel_axis"),
     }
 
 
-def _channel(stored: Any) -> tuple[str, dict[str, Any] | None]:
+def _channel(stored: Any, version: int) -> tuple[str, dict[str, Any] | None]:
     stored = _section(stored, "channel")
     _only(stored, ("name", *_KEYS), "channel key")
-    name = stored.get("name")
-    untouched = stored.get("method", "") in (None, "none")
-    return "" if name is None else str(name), None if untouched else _arguments(stored)
+    name = "" if stored.get("name") is None else str(stored["name"])
+    if stored.get("method", "") in (None, "none"):
+        return name, None
+    try:
+        return name, _arguments(stored, max(version, 2))  # format 1 had no channels
+    except HistEqError as error:
+        raise HistEqError(f"Channel {name}: {error}" if name else str(error)) from None
 
 
-def _arguments(stored: dict[str, Any]) -> dict[str, Any]:
+def _arguments(stored: dict[str, Any], version: int) -> dict[str, Any]:
     if "method" not in stored:
         raise HistEqError('The recipe names no "method". Add one, such as "clahe".')
-    if (name := stored["method"]) not in list(METHODS):
-        raise unknown("method", name, METHODS)
+    cls = method_class(stored["method"])
     values = _section(stored.get("parameters", {}), '"parameters"')
     options = _section(stored.get("options", {}), '"options"')
     _only(options, _OPTIONS, "option")
-    return {"method": METHODS[name](**values), **options}
+    found = {"method": cls(**values), **options}
+    if isinstance(found["method"], FixedCurve):
+        found["method"].check_range(options.get("value_range"))
+    if version == 1:
+        found["color"] = color_of_format_1(found["method"], found.get("color"))
+    return as_in_format_2(found) if version <= 2 else found
 
 
 def to_json(stored: Mapping[str, Any]) -> str:
     """Write one value to a line, and a list of numbers on one."""
     text = json.dumps(stored, indent=2)
-    return re.sub(r"\[\n[^\[\]{}]*\]", lambda m: json.dumps(json.loads(m[0])), text) + "\n"
+    numbers = r'\[\n[^\[\]{}"]*\]'
+    return re.sub(numbers, lambda found: json.dumps(json.loads(found[0])), text) + "\n"
 
 
 def write(stored: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
@@ -160,6 +170,8 @@ def changed(method: Method) -> dict[str, Any]:
 
 def to_python(recipe: Settings) -> str:
     """Return source code that turns `image` into `result`."""
+    if isinstance(recipe.method, FixedCurve):
+        return composite_to_python(to_dict(recipe))
     declared = parameters(recipe.method)
     values = {k: declared[k].dump(v) for k, v in changed(recipe.method).items()}
     values |= {
@@ -179,12 +191,13 @@ def to_python(recipe: Settings) -> str:
 
 
 def composite_to_python(stored: Mapping[str, Any]) -> str:
-    """Return source code that turns a multichannel `image` into `result`."""
+    """Return source code that turns `image` into `result` through a recipe's dict."""
     shown = textwrap.indent(pprint.pformat(stored, compact=True, sort_dicts=False), "    ")
-    masked = any(c.get("options", {}).get("needs_mask") for c in stored["channels"])
+    parts = stored.get("channels", [stored])
+    masked = any(part.get("options", {}).get("needs_mask") for part in parts)
     return (
         f"import napari_histeq as he\n\nrecipe = he.Recipe.from_dict(\n{shown}\n)\n"
-        f"result = recipe.apply(image{', mask=mask' * masked})\n"
+        f"result = recipe.apply(image{', mask=mask' if masked else ''})\n"
     )
 
 

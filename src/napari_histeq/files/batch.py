@@ -2,54 +2,25 @@
 
 import os
 import unicodedata
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 from ..core import recipe_format
 from ..core.atomic import replacing
 from ..core.errors import HistEqError, explain
-from . import arrays, names, reading, writing
-from .series import UNREADABLE, Series, refused
-from .treatment import Treatment
+from ..core.recipe import Recipe
+from . import names, reading, sharing, writing
+from .inputs import Input, Notice, Outcome, find_files, find_images, find_inputs, reason
+from .treatment import Remarks, Treatment
+from .workers import Workers
 
-Status = Literal["written", "skipped", "failed"]
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What became of one input."""
-
-    path: Path
-    status: Status
-    detail: str
-    #: That outliers have wasted most of the range, if they have.
-    warning: str = ""
-
-    def __str__(self) -> str:
-        joint = " as" if self.status == "written" else "."
-        return names.printable(f"{self.path}: {self.status}{joint} {self.detail}")
-
-
-@dataclass(frozen=True)
-class Input:
-    """An image to work on, and its number among the images of its file."""
-
-    series: Series
-    number: int = 0
-
-    @property
-    def stem(self) -> str:
-        """The name of its outputs, without an ending."""
-        stem = self.series.stem or names.stem(self.series.path)
-        return f"{stem}_s{self.number}" if self.number else stem
-
-    @property
-    def label(self) -> str:
-        """Its path, and its number if it is not the first of its file."""
-        return f"{self.series.path}{f' (series {self.number})' * bool(self.number)}"
+__all__ = ["Batch", "Input", "Notice", "Outcome", "find_files", "find_images", "reason"]
+#: Where in the output folder a run keeps the curve that it has fitted.
+CURVE_FILE = "fixed_curve.json"
+_TO_REPLACE = "Add --overwrite to replace outputs, or --skip-existing to resume a run."
 
 
 @dataclass(frozen=True)
@@ -81,8 +52,69 @@ class Batch:
     #: The one series to take of each file, and whether to join single planes.
     series: int | None = None
     stack: bool = False
+    #: Whether all get one curve. It is fitted on `fit_on` if there are any, or on all.
+    shared: bool = False
+    fit_on: Sequence[Path] = ()
 
-    def prepare(self) -> tuple[list[Task], list[Outcome]]:
+    def run(self) -> Generator[Outcome | Notice, None, None]:
+        """Do the whole batch, and yield what there is to say as it goes.
+
+        A `HistEqError` refuses the run before any output is written. Progress goes to
+        the `Watch` that is watching, which can also cancel.
+        """
+        references = (
+            find_inputs(self.fit_on, self.series, self.stack) if self.fit_on else []
+        )
+        fitting = (self.shared or references) and not sharing.is_fixed(
+            self.treatment.recipe
+        )
+        if fitting:
+            sharing.check(self.treatment.recipe)
+        read = [file for image in references for file in image.series.files]
+        tasks, passed = self.prepare(read, [self.folder / CURVE_FILE] if fitting else [])
+        workers, job, written = Workers(), self, 0
+        if fitting:
+            images = references or [image for task in tasks for image in task.inputs]
+            job = replace(self, treatment=(yield from self._one_curve(images, workers)))
+        yield from passed
+        with closing(workers.map(job.run_one, tasks, "Enhancing files")) as outcomes:
+            for number, outcome in enumerate(outcomes, 1):
+                written += outcome.status == "written"
+                yield replace(outcome, place=(number, len(tasks)))
+        if written > 1 and not sharing.is_fixed(job.treatment.recipe):
+            yield Notice(
+                "Each image was enhanced on its own, so the results cannot be compared.",
+                "Add --shared to give all one curve.",
+            )
+
+    def _one_curve(
+        self, images: Sequence[Input], workers: Workers
+    ) -> Generator[Notice, None, Treatment]:
+        """Fit the curve and save it, or take that of the run which is being resumed."""
+        path = self.folder / CURVE_FILE
+        if not self.in_the_way(path):
+            treatment, notices = sharing.fit(
+                self.treatment, images, skip_unreadable=not self.fit_on, workers=workers
+            )
+            treatment.recipe.save(path)
+            yield from notices
+            yield Notice(f"It is saved as {path}.", "Give it to --recipe for later images.")
+            return treatment
+        named = [image.name for image in images] if self.fit_on else None
+        if self.existing == "skip":
+            stored = Recipe.load(path)
+            if sharing.comes_from(stored, self.treatment, named):
+                yield Notice(f"The curve of the earlier run is used again, from {path}.")
+                return replace(self.treatment, recipe=stored, value_range=None)
+        whose = "a run with other settings" if self.existing == "skip" else "an earlier run"
+        raise HistEqError(
+            f"{path} exists already, from {whose}. To keep that curve, use it as the "
+            "recipe. To fit a new one, overwrite the results or choose another folder."
+        )
+
+    def prepare(
+        self, also_read: Sequence[Path] = (), also_written: Sequence[Path] = ()
+    ) -> tuple[list[Task], list[Outcome]]:
         """Pair inputs with outputs, refusing clashes; also list what is passed over."""
         files, passed = find_files(self.inputs)
         tasks: list[Task] = []
@@ -106,7 +138,10 @@ class Batch:
         outputs = [task.output for task in tasks]
         sidecars = [writing.sidecar(path) for path in outputs if not self.in_the_way(path)]
         members = {file for task in tasks for file in task.inputs[0].series.files}
-        writing.protect([*members, *files, *self.protected], outputs + sidecars)
+        writing.protect(
+            [*members, *files, *self.protected, *also_read],
+            [*outputs, *sidecars, *also_written],
+        )
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -116,35 +151,56 @@ class Batch:
     def run_one(self, task: Task) -> Outcome:
         """Write one output. A failure is an outcome, so that the others go on."""
         if self.in_the_way(task.output):
-            status: Status = "skipped" if self.existing == "skip" else "failed"
-            return Outcome(task.path, status, f"{task.output} exists already.")
+            return self._left(task)
         try:
-            notes, warning = self._plate(task) if task.as_plate else self._image(task)
+            said = self._plate(task) if task.as_plate else self._image(task)
         except Exception as error:
             number = task.inputs[0].number
             which = f"Series {number}: " if number else ""
             return Outcome(task.path, "failed", which + reason(error))
-        said = f" ({'; '.join(dict.fromkeys(notes))})" if notes else ""
-        return Outcome(task.path, "written", task.output.name + said, warning)
+        notes = f" ({'; '.join(dict.fromkeys(said.notes))})" if said.notes else ""
+        warning, remedy = (
+            " ".join(dict.fromkeys(x)) for x in (said.warnings, said.remedies)
+        )
+        return Outcome(task.path, "written", task.output.name + notes, warning, remedy)
+
+    def _left(self, task: Task) -> Outcome:
+        """Say that an output exists, and warn if it lacks the curve of the others."""
+        detail = f"{task.output} exists already."
+        if self.existing != "skip":
+            return Outcome(task.path, "failed", detail, remedy=_TO_REPLACE)
+        curves = sharing.curves(self.treatment.recipe)
+        try:
+            alike = not curves or curves == sharing.curves(
+                Recipe.load(writing.sidecar(task.output))
+            )
+        except HistEqError:
+            alike = False
+        if alike:
+            return Outcome(task.path, "skipped", detail)
+        warning = "Its output was not made with this curve, so it cannot be compared."
+        return Outcome(
+            task.path, "skipped", detail, warning, "Add --overwrite to replace it."
+        )
 
     def in_the_way(self, output: Path) -> bool:
         """Tell whether an output exists, and is not to be replaced."""
         return self.existing != "overwrite" and os.path.lexists(output)
 
-    def _image(self, task: Task) -> tuple[list[str], str]:
+    def _image(self, task: Task) -> Remarks:
         writing.check_output(task.output)
         treated = self.treatment.settle(task.inputs[0].series.open())
         about, stored = treated.description, treated.recipe.to_dict()
         pixels = treated.pixels()
-        with arrays.reading((OSError, RuntimeError)):
-            warning = treated.outliers()
-        return [*about.notes, *writing.export(pixels, about, stored, task.output)], warning
+        said = treated.remarks()
+        said.notes.extend(writing.export(pixels, about, stored, task.output))
+        return said
 
-    def _plate(self, task: Task) -> tuple[list[str], str]:
+    def _plate(self, task: Task) -> Remarks:
         from .formats.omezarr_writer import write_group
 
         kind = writing.check_output(task.output)
-        notes: list[str] = []
+        said = Remarks([], [], [])
         with (
             replacing(writing.sidecar(task.output)) as beside,
             replacing(task.output) as draft,
@@ -154,12 +210,13 @@ class Batch:
                     write_group(draft / above, field.groups.get("/".join(above.parts), {}))
                 treated = self.treatment.settle(field.open())
                 about, stored = treated.description, treated.recipe.to_dict()
-                notes += about.notes
-                notes += writing.write(
-                    treated.pixels(), about, stored, draft / field.key, kind
+                said.extend(treated.remarks())
+                pixels = treated.pixels()
+                said.notes.extend(
+                    writing.write(pixels, about, stored, draft / field.key, kind)
                 )
             beside.write_text(recipe_format.to_json(stored), encoding="utf-8")
-        return notes, ""
+        return said
 
     def _output(self, found: Input) -> Path:
         ending = names.output_ending(found.series.path, self.format)
@@ -170,62 +227,3 @@ class Batch:
         ):
             ending = names.FORMATS["ome-tiff"][0]
         return self.folder / (found.stem + ending)
-
-
-def reason(error: Exception) -> str:
-    """Put a file's failure into a sentence, which speaks of files and not of layers."""
-    if isinstance(error, MemoryError):
-        return (
-            "Out of memory. Enhance each plane by itself (--axes YX), or choose a method "
-            "that does not load the whole image, such as clahe."
-        )
-    return explain(error)
-
-
-def find_files(inputs: Sequence[Path]) -> tuple[list[Path], list[Outcome]]:
-    """List the image files among files and folders, and those that no reader takes."""
-    images: dict[Path, Path] = {}
-    passed = []
-    for given in inputs:
-        folder = reading.is_folder(given)
-        for path in reading.entries(given) if folder else [given]:
-            if not folder or reading.readable(path):
-                named = path.resolve() if path.name in ("", "..") else path
-                images.setdefault(named.parent.resolve() / named.name, named)
-            elif path.is_dir():
-                passed.append(Outcome(path, "skipped", "Subfolders are not searched."))
-            else:
-                passed.append(Outcome(path, "skipped", "No installed reader takes it."))
-    if not images:
-        raise HistEqError(
-            "No images were found. Name image files or a folder that holds them. "
-            "Subfolders are not searched, and rarer formats need a napari reader plugin."
-        )
-    return list(images.values()), passed
-
-
-def find_images(
-    files: Sequence[Path], series: int | None = None, stack: bool = False
-) -> list[list[Input]]:
-    """List the images of each file: all, one series, or a stack for each folder."""
-    found = []
-    for listed in reading.gather(files):
-        # A file among others that is an image by itself keeps its own name.
-        shared = Counter(image.stem or image.path for image in listed)
-        inputs = [
-            Input(image, number if shared[image.stem or image.path] > 1 else 0)
-            for number, image in enumerate(listed)
-        ]
-        if series is not None and listed[0].title != UNREADABLE:
-            try:
-                reading.pick(listed, series)
-                inputs = [inputs[series]]
-            except HistEqError as error:
-                inputs = [Input(refused(listed[0].path, error, listed[0].files))]
-        found.append(inputs)
-    if not stack:
-        return found
-    planes: dict[Path, list[Series]] = {}
-    for single in (entry.series for inputs in found for entry in inputs):
-        planes.setdefault(single.path.parent.resolve(), []).append(single)
-    return [[Input(reading.stacked(x) if x[1:] else x[0])] for x in planes.values()]

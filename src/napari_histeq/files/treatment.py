@@ -2,19 +2,23 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.errors import HistEqError
+from ..core.methods.fixed import FixedCurve
 from ..core.pixels import pyramid
 from ..core.pixels.ranges import find_range
 from ..core.pixels.regions import cut, whole
 from ..core.pixels.source import Sliceable, Source
-from ..core.recipe import Channel, CompositeRecipe, Recipe
+from ..core.recipe import ChannelMatch, CompositeRecipe, Recipe, match_channels
 from ..core.running.channels import Stacked, take
 from ..core.running.on_demand import Enhancement, Pyramid
+from ..core.running.pooling import remarks_on
+from .arrays import reading
 from .description import ImageDescription
 from .series import Image
 from .writing import full_resolution
@@ -23,8 +27,21 @@ from .writing import full_resolution
 APART = "apart"
 #: Outliers are looked for in about this many pixels of each channel.
 _MOST_INSPECTED = 1 << 24
-#: The name of a layer whose file gave its channel none.
-_NO_NAME = re.compile(r"(.*\bchannel \d+( \[\d+\])?)?", re.IGNORECASE)
+
+
+class Remarks(NamedTuple):
+    """What there is to say about a result."""
+
+    #: Clauses in lower case.
+    notes: list[str]
+    #: Sentences on why it may not be what was meant, and on the flags that would help.
+    warnings: list[str]
+    remedies: list[str]
+
+    def extend(self, more: "Remarks") -> None:
+        """Add the remarks on another part of the result."""
+        for own, added in zip(self, more, strict=True):
+            own.extend(added)
 
 
 @dataclass(frozen=True)
@@ -35,6 +52,8 @@ class Treated:
     description: ImageDescription
     #: The image, or each channel of a composite: its recipe, if any, and its levels.
     parts: list[tuple[Recipe | None, list[Source]]]
+    #: How a composite's channels were found in the file.
+    match: ChannelMatch | None = None
 
     def pixels(self) -> Sliceable:
         """Return the result, which is worked out as it is read."""
@@ -47,6 +66,26 @@ class Treated:
         ]
         axis = self.recipe.channel_axis
         return results[0] if axis is None else Stacked(results, axis)
+
+    def remarks(self) -> Remarks:
+        """Look the image over for what its user should know."""
+        said = Remarks(list(self.description.notes), [], [])
+        if self.match and self.match.warning:
+            said.warnings.append(self.match.warning)
+        names = [
+            name or f"channel {at}" for at, (name, _) in enumerate(self.recipe.channels)
+        ]
+        with reading((OSError, RuntimeError)):
+            for name, (recipe, levels) in zip(names or [""], self.parts, strict=True):
+                if recipe and isinstance(recipe.method, FixedCurve):
+                    note, warning = remarks_on(recipe, Pyramid(levels))
+                    for kept, text in ((said.notes, note), (said.warnings, warning)):
+                        if text:
+                            kept.append(f"{name}: {text}" if name else text)
+            if warning := self.outliers():
+                said.warnings.append(warning)
+                said.remedies.append("Add --value-range auto.")
+        return said
 
     def outliers(self) -> str:
         """Warn if a few pixels take most of a range that runs from least to greatest."""
@@ -87,9 +126,18 @@ class Treatment:
     mask: Any = None
     #: Whether a file's padding becomes the background, if the recipe has none.
     padding: bool = False
+    #: What overrules each file: the arguments of `ImageDescription.corrected`.
+    corrections: Mapping[str, str] = field(default_factory=dict)
+
+    def corrected(self, image: Image) -> Image:
+        """Give an image the axes and sizes that the user has stated."""
+        if not self.corrections:
+            return image
+        return replace(image, description=image.description.corrected(**self.corrections))
 
     def settle(self, image: Image) -> Treated:
         """Fit the recipe to an image."""
+        image = self.corrected(image)
         if isinstance(self.recipe, CompositeRecipe):
             return self._composite(self.recipe, image)
         about, rgb = image.description, self.rgb
@@ -114,12 +162,13 @@ class Treatment:
             self.mask,
         )
         axis, ndim = at - len(shape), len(shape)
-        # No range is ever shared by channels, so these axes are those of a layer.
+        # Channels never share a range. If `range_axes` seem to include theirs, the
+        # recipe was tuned on one channel's layer, and its axes are counted without it.
         of_layer = axis in (recipe.range_axes or ())
         if mask is not None and tuple(mask.shape) == (*shape[:at], *shape[at + 1 :]):
             fits = tuple(mask.shape) == tuple(shape[1:])
             mask = np.expand_dims(mask, at) if of_layer or not fits else mask
-        if self.axes:
+        if self.axes or isinstance(recipe.method, FixedCurve):
             return recipe, mask, ""
         if of_layer:
             counted = [a if a < 0 else a - ndim + 1 for a in recipe.axes or range(ndim - 1)]
@@ -127,7 +176,7 @@ class Treatment:
             return replace(recipe, axes=tuple(a for a in moved if a >= -ndim)), mask, ""
         pooled = shape[at] > 1 and (recipe.axes is None or {axis, at} & set(recipe.axes))
         note = "its channels share one histogram, as the recipe's axes say"
-        return recipe, mask, note * bool(pooled)
+        return recipe, mask, note if pooled else ""
 
     def _fitted(
         self,
@@ -144,6 +193,8 @@ class Treatment:
         levels = pyramid.sources(
             data if data[1:] else data[0], recipe.rgb, mask, background
         )
+        if isinstance(recipe.method, FixedCurve):  # it holds for all axes, and has a range
+            return replace(recipe, **changes, axes=None, range_axes=None), levels
         every = range(-len(letters), 0)
         if self.axes not in (None, "numbers"):
             changes["axes"] = _axes(str(self.axes), letters)
@@ -163,11 +214,11 @@ class Treatment:
 
     def _composite(self, composite: CompositeRecipe, image: Image) -> Treated:
         about = image.description
-        channels, at = _matched(composite, image)
+        match, at = _matched(composite, image)
         letters = about.axes[:at] + about.axes[at + 1 :]
         shape = image.levels[0].shape
         fitted, sources = [], []
-        for index, (name, recipe) in enumerate(channels):
+        for index, (name, recipe) in enumerate(match.channels):
             data, mask = [take(level, at, index) for level in image.levels], self.mask
             if mask is not None and len(mask.shape) == len(shape):
                 mask = take(mask, at, index % mask.shape[at])
@@ -176,41 +227,46 @@ class Treatment:
                 recipe, levels = self._fitted(plain, data, letters, about, mask)
             else:
                 levels = pyramid.sources(data[0], False, None, None)
-            fitted.append(Channel(name, recipe))
+            fitted.append((name, recipe))
             sources.append(levels)
         settled = CompositeRecipe(fitted, at - len(shape))
         recipes = settled.recipes(sources[0][0].dtype)
         about = replace(about, axes=f"{letters[:at]}C{letters[at:]}")
-        return Treated(settled, about, list(zip(recipes, sources, strict=True)))
+        return Treated(settled, about, list(zip(recipes, sources, strict=True)), match)
 
 
-def _matched(composite: CompositeRecipe, image: Image) -> tuple[list[Channel], int]:
-    """Return a composite's channels in a file's order, and the file's channel axis."""
-    about, channels = image.description, list(composite.channels)
+def channel_names(image: Image, axis: int) -> list[str]:
+    """Name each channel of an image; "" where its file does not."""
+    names = [channel.name for channel in image.description.channels]
+    return names if len(names) == image.shape[axis] else [""] * image.shape[axis]
+
+
+def _matched(composite: CompositeRecipe, image: Image) -> tuple[ChannelMatch, int]:
+    """Find a composite's channels in a file, and the file's channel axis."""
+    about = image.description
     at = about.channel_axis
     if at is None and about.guessed and len(about.axes) >= -composite.channel_axis > 0:
         at = composite.channel_axis % len(about.axes)
-    wanted = [name.casefold() for name, _ in channels]
-    given = [channel.name.casefold() for channel in about.channels]
-    count = 1 if at is None else image.shape[at]
-    if at is not None and count == len(channels) and not about.rgb:
-        if sorted(given) == sorted(wanted) and len(set(given)) == count:
-            return [channels[wanted.index(name)] for name in given], at
-        pairs = zip(given, wanted, strict=False)
-        if all(not a or a == b or _NO_NAME.fullmatch(b) for a, b in pairs):
-            return channels, at
-
-    def listing(number: int, names: list[str]) -> str:
-        named = f" ({', '.join(names)})" if any(names) else ""
-        return f"{number} channel{'s' * (number != 1)}{named}"
-
-    has = (
-        "is RGB" if about.rgb else f"has {listing(count, [c.name for c in about.channels])}"
-    )
+    given, lacking = [channel.name for channel in about.channels[:1]] or [""], ""
+    if at is not None and not about.rgb:
+        given = channel_names(image, at)
+        match = match_channels(composite, given)
+        if not match.missing:
+            return match, at
+        if any(given):
+            lacking = f" It lacks {', '.join(match.missing)}."
+    has = "is RGB" if about.rgb else f"has {_listing(given)}"
     raise HistEqError(
-        f"The recipe is for {listing(len(channels), [name for name, _ in channels])}, and "
-        f"the file {has}. Tune a recipe on this file, or edit the recipe's channels."
+        f"The recipe is for {_listing([name for name, _ in composite.channels])}, and the "
+        f"file {has}.{lacking} Tune a recipe on this file, or edit the recipe's channels."
     )
+
+
+def _listing(names: list[str]) -> str:
+    counted = "1 channel" if len(names) == 1 else f"{len(names)} channels"
+    if not any(names):
+        return counted
+    return f"{counted} ({', '.join(names[:8])}{', ...' if names[8:] else ''})"
 
 
 def _axes(rule: str, letters: str) -> tuple[int, ...]:

@@ -14,6 +14,7 @@ from ..errors import HistEqError
 from ..pixels import color
 from ..pixels.jit import Array
 from ..pixels.levels import MAX_TOP, Levels, Span, type_span
+from ..pixels.ranges import check_rule
 from .base import About, Curve, Fit, FitContext, Method, method
 from .parameters import Parameter
 
@@ -200,6 +201,15 @@ class FixedCurve(Method):
             "parameter": _StoredOrigin(MadeFrom(), "Made from", "How it was fitted.")
         },
     )
+
+    def check_range(self, value_range: Any) -> None:
+        """Refuse a `value_range` beside the curve that is not the curve's own."""
+        if check_rule(value_range) not in (None, self.curve.span):
+            lo, hi = self.curve.span
+            raise HistEqError(
+                f'A fixed curve holds for its own "range", {lo:g}..{hi:g}, so value_range '
+                f"cannot be {value_range!r}. Leave that out, or fit the curve anew."
+            )
 
     def check_image(self, dtype: np.dtype[Any], mode: str) -> None:
         """Refuse an image whose values cannot mean what the fitted ones did."""
