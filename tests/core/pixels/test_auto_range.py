@@ -14,8 +14,12 @@ from napari_histeq.core.pixels.source import Source
 from napari_histeq.core.running.on_demand import Enhancement, Pyramid, View
 
 
+def found(image, rule, **options):
+    return he.fit(image, "he", value_range=rule, rgb=False, **options).value_range
+
+
 def auto(image, **options):
-    return he.fit(image, "he", value_range="auto", rgb=False, **options).value_range
+    return found(image, "auto", **options)
 
 
 @given(
@@ -24,12 +28,16 @@ def auto(image, **options):
     st.integers(0, 99),
     st.integers(1, 7),
 )
-def test_it_is_the_extremes_after_a_median_however_chunked(shape, dtype, seed, chunk):
+def test_median_is_the_extremes_after_a_median_however_chunked(shape, dtype, seed, chunk):
     image = noise(shape, dtype=dtype, seed=seed)
     lo, hi = median_extremes(image.astype(image.dtype.newbyteorder("=")))
     lo, hi = (lo, hi) if lo < hi else (image.min(), image.max())
     if lo < hi:
-        assert auto(image) == auto(da.from_array(image, chunk)) == (lo, hi)
+        assert (
+            found(image, "median")
+            == found(da.from_array(image, chunk), "median")
+            == (lo, hi)
+        )
 
 
 def test_hot_and_dead_pixels_drop_out_and_a_small_spot_stays():

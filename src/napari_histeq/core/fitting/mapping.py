@@ -11,6 +11,7 @@ from ..pixels import color
 from ..pixels.block import STRIP, Block
 from ..pixels.jit import Array
 from ..pixels.levels import Levels
+from ..pixels.outliers import LeftOut, holding
 from ..pixels.regions import Region, corner, cut, relative
 from ..pixels.threads import spread
 
@@ -26,6 +27,8 @@ class GroupMapping:
     fits: list[Fit]
     #: A constant group is passed through untouched, without even saturating.
     constant: bool
+    #: What the range "auto" left out. Fill values come out black or white.
+    left_out: LeftOut = LeftOut()
 
     def target(self, dtype: np.dtype[Any] | None) -> Levels:
         """Return the range that the result fills when `dtype` is asked for."""
@@ -79,19 +82,27 @@ class GroupMapping:
             raw, out = raw[..., :3], out[..., :3]
         strip = strip.usable()
         if any(fit.transfer for fit in self.fits):
-            target = self.target(dtype)
+            target, rest = self.target(dtype), self.left_out.masked(strip)
             if out.flags.c_contiguous and out.dtype == target.working:
-                self._enhance(strip, target, out)
+                self._enhance(rest, target, out)
             else:
-                out[...] = self._enhance(strip, target, np.empty(out.shape, target.working))
+                out[...] = self._enhance(rest, target, np.empty(out.shape, target.working))
         elif dtype is None and not self.constant:
             out[...] = np.clip(raw, *self.levels.decode([0, self.levels.top]))
         else:
             out[...] = _convert(raw, self.levels, dtype)
+        if self.left_out.fills:
+            self._paint_fills(strip, self.target(dtype), out)
         if strip.mask is not None:
             inside = strip.mask[strip.core]
             outside = ~inside[..., None] if strip.rgb else ~inside
             np.copyto(out, _convert(raw, self.levels, dtype), where=outside)
+
+    def _paint_fills(self, strip: Block, target: Levels, out: Array) -> None:
+        fills = self.left_out.low_fill, self.left_out.high_fill
+        for fill, end in zip(fills, target.decode([0, target.top]), strict=True):
+            if fill is not None:
+                out[holding(strip, fill)[strip.core]] = end
 
     def _enhance(self, strip: Block, target: Levels, out: Array) -> Array:
         levels, top = self.levels.quantize(strip.values), self.levels.top

@@ -18,6 +18,7 @@ from ..methods.fixed import FixedCurve
 from ..pixels import color
 from ..pixels.block import Block
 from ..pixels.levels import Levels, Span, type_span
+from ..pixels.outliers import left_out_of
 from ..pixels.ranges import Extremes, RangePass, range_finder
 from ..pixels.reduction import Reduction
 from ..pixels.regions import Chunks, Region, Shape, rescale
@@ -218,7 +219,9 @@ class Plan:
             statistic = statistic.sampled(self.sample.weight)
         statistics = (statistic,) * len(color.channels(self.mode))
         levels = Levels.over(self.dtype, span)
-        return StatisticsPass(levels, self.mode, self.group_shape, statistics)
+        return StatisticsPass(
+            levels, self.mode, self.group_shape, statistics, left_out=left_out_of(span)
+        )
 
     def after(
         self, step: StatisticsPass, totals: GroupStatistics
@@ -226,7 +229,7 @@ class Plan:
         """Return the next pass, or after the last one the mapping."""
         method = self.settings.method
         if step.done + 1 == method.passes:
-            return self._mapping(step.levels, totals)
+            return replace(self._mapping(step.levels, totals), left_out=step.left_out)
         following = tuple(map(method.next_statistic, totals.per_channel))
         return replace(step, statistics=following, done=step.done + 1)
 

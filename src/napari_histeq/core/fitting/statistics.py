@@ -11,6 +11,7 @@ from ..pixels import color
 from ..pixels.block import Block
 from ..pixels.jit import Array
 from ..pixels.levels import Levels
+from ..pixels.outliers import LeftOut
 from ..pixels.reduction import Reduction
 from ..pixels.regions import Shape
 
@@ -39,6 +40,8 @@ class StatisticsPass(Reduction[GroupStatistics]):
     statistics: tuple[Any, ...]
     #: How many of the method's passes came before.
     done: int = 0
+    #: Its fill values are not counted.
+    left_out: LeftOut = LeftOut()
 
     @property
     def halo(self) -> int:
@@ -55,6 +58,7 @@ class StatisticsPass(Reduction[GroupStatistics]):
         return GroupStatistics([np.zeros(size, np.int64) for size in sizes])
 
     def add(self, total: GroupStatistics, block: Block) -> GroupStatistics:
+        block = self.left_out.masked(block)
         parts = color.split(self.levels.quantize(block.values), self.mode)
         for statistic, counts, part in zip(
             self.statistics, total.per_channel, parts, strict=True
@@ -70,7 +74,7 @@ class StatisticsPass(Reduction[GroupStatistics]):
     def run(self, blocks: Iterable[Block]) -> GroupStatistics:
         if isinstance(analysis := self.statistics[0], Statistic):
             return super().run(blocks)
-        (group,) = map(Block.usable, blocks)
+        (group,) = (self.left_out.masked(block.usable()) for block in blocks)
         mask = None if group.mask is None or group.mask.all() else group.mask.copy()
         parts = color.split_unrounded(self.levels.quantize(group.values), self.mode)
         analysed = [

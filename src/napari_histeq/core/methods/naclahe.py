@@ -13,9 +13,10 @@ from ..pixels.block import Block, planes
 from ..pixels.jit import Array, frozen, helper, kernel_with
 from ..pixels.levels import Levels, find_bins
 from ..pixels.noise import Noise
+from ..pixels.outliers import FEW_LEVELS
 from ..pixels.regions import Shape
 from . import twins
-from .base import About, Fit, FitContext, Statistic, method
+from .base import About, Curve, Fit, FitContext, Statistic, method
 from .clahe import CLAHE, TileHistograms
 from .parameters import Flag, Number
 from .tiles import count_tiles
@@ -138,10 +139,22 @@ class NACLAHE(CLAHE):
         return Levels.over(levels.dtype) if levels.dtype == np.uint8 else levels
 
     def fit(self, gathered: Array, context: FitContext) -> Fit:
+        if context.top < FEW_LEVELS and not self.legacy:
+            # Every count is already far from the next, and equalizing could only merge
+            # them, or lift zero off black.
+            return Fit(Curve(np.arange(context.top + 1, dtype=np.float64)))
         *grid, slots = gathered.shape
         weights = np.empty((*grid, slots // 2))
         _weigh(frozen(gathered, -1, slots), _FLOOR, weights.reshape(-1, slots // 2))
         return super().fit(weights, context)
+
+    def _curves(self, counts: Array, top: int) -> Array:
+        curves = super()._curves(counts, top)
+        if top < min(2 * FEW_LEVELS, self.bins) and not self.legacy:
+            # With so few levels, the share of the lowest would show as a gray veil.
+            veil = curves[..., 1:2].copy()
+            curves[...] = (curves - veil).clip(0) * (top / np.maximum(top - veil, 1))
+        return curves
 
 
 @kernel_with(twins.weigh)

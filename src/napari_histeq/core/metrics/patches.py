@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..pixels.block import Block
-from ..pixels.color import luminance
+from ..pixels.color import luminance, split
 from ..pixels.jit import Array
 from ..pixels.levels import MAX_TOP, Levels, working_type
 from ..pixels.regions import Region, Shape, whole
@@ -115,13 +115,18 @@ def _by_activity(patches: Block, levels: Levels) -> Array:
     return np.argwhere(filled)[np.argsort((mean**2 - squares)[filled], kind="stable")]
 
 
-def shades(block: Block, levels: Levels) -> Array:
-    """Return the gray values of a usable block as shown over a range, in 16 bits."""
+def shades(block: Block, levels: Levels, by_value: bool = False) -> Array:
+    """Return the gray values of a usable block as shown over a range, in 16 bits.
+
+    RGB is taken as its mean, or `by_value` as its largest channel.
+    """
     values = np.asarray(block.values, working_type(block.values.dtype))
     if levels.working != values.dtype:
         levels = Levels(np.dtype(np.float64), float(levels.lo), float(levels.hi))
     quantized = levels.quantize(values)
-    gray = luminance(quantized) if block.rgb else quantized
+    gray = quantized
+    if block.rgb:
+        gray = split(quantized, "value")[0] if by_value else luminance(quantized)
     return np.asarray(gray * (MAX_TOP / levels.top) + 0.5).astype(np.uint16)
 
 

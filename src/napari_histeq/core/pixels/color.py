@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import Array, frozen, kernel, kernel_with
+from .jit import Array, frozen, kernel_with
 
 #: The `color` option: each mode with what it does, in a line.
 MODES = {
@@ -15,6 +15,8 @@ MODES = {
 #: The mode of a gray image, and that of a method which takes R, G and B together.
 GRAY, JOINT = "gray", "joint"
 RGB = ("red", "green", "blue")
+#: How far R, G and B may stray from one stain's colour, as a share of the largest.
+_STAIN_TOLERANCE = 0.2
 
 
 def channels(mode: str) -> tuple[str, ...]:
@@ -49,6 +51,22 @@ def luminance(rgb: Array, dtype: type[np.floating] = np.float64) -> Array:
     return out
 
 
+def is_one_stain(pixels: Array) -> bool:
+    """Tell whether a list of finite RGB pixels holds shades of one vivid colour."""
+    sample = pixels[:: 1 + len(pixels) // (1 << 16)].astype(np.float64)
+    if not sample.size:
+        return False
+    sample -= np.percentile(sample, 1)
+    values = sample.max(1)
+    bright = values > 0.2 * max(float(np.percentile(values, 99.9)), 0)
+    if not bright.any():
+        return False
+    colours = sample[bright] / values[bright, None]
+    usual = np.median(colours, 0)
+    astray = np.abs(colours - usual).max(1) > _STAIN_TOLERANCE
+    return bool(usual.min() < 0.5 and astray.mean() < 0.05)
+
+
 def recolor(levels: Array, enhanced: Array, top: int, mode: str) -> Array:
     """Give RGB `levels` the `enhanced` gray value, keeping their hue and the gamut."""
     out = np.empty(levels.shape, np.float32)
@@ -72,7 +90,11 @@ def _to_gray(rgb: Array, by_value: bool, gray: Array) -> None:
         gray[i] = max(r, g, b) if by_value else np.uint32(r + g + b + 1) // np.uint32(3)
 
 
-@kernel
+def _mean_of_three_twin(rgb: Array, out: Array) -> None:
+    out[...] = (rgb[::3].astype(np.float64) + rgb[1::3] + rgb[2::3]) / 3
+
+
+@kernel_with(_mean_of_three_twin)
 def _mean_of_three(rgb: Array, out: Array) -> None:
     for i in range(out.size):
         out[i] = (np.float64(rgb[3 * i]) + rgb[3 * i + 1] + rgb[3 * i + 2]) / 3
@@ -103,7 +125,21 @@ def _recolor_affine(rgb: Array, enhanced: Array, top: float, out: Array) -> None
         out[3 * i + 2] = new + (b - old) * gain
 
 
-@kernel
+def _recolor_twin(
+    rgb: Array, enhanced: Array, top: float, by_value: bool, always: bool, out: Array
+) -> None:
+    r, g, b = (rgb[channel::3].astype(np.float64) for channel in range(3))
+    most = np.maximum(np.maximum(r, g), b)
+    old = most if by_value else (r + g + b) / 3
+    new = enhanced.astype(np.float64).clip(0, top)
+    from_white = (new > old) & (always | (old == 0) | (most * new > top * old))
+    anchor = np.where(from_white, top, 0.0)
+    gain = np.divide(new - anchor, old - anchor, out=np.ones_like(old), where=new != old)
+    for channel, values in enumerate((r, g, b)):
+        out[channel::3] = anchor + (values - anchor) * gain
+
+
+@kernel_with(_recolor_twin)
 def _recolor(
     rgb: Array, enhanced: Array, top: float, by_value: bool, always: bool, out: Array
 ) -> None:

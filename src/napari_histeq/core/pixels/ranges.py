@@ -8,11 +8,12 @@ from typing import Any, Literal
 import numpy as np
 
 from ..errors import HistEqError, unknown
+from .auto_range import OuterValues, ValueCounts, auto_pass
 from .block import Block
 from .counting import count
 from .jit import Array
 from .levels import Span, type_span, working_type
-from .median import median_extremes
+from .median import medians
 from .reduction import Reduction
 from .source import Source
 
@@ -69,7 +70,9 @@ class MedianExtremes(Reduction[tuple[Span, Span]]):
         return Extremes().initial(), Extremes().initial()
 
     def add(self, total: tuple[Span, Span], block: Block) -> tuple[Span, Span]:
-        filtered = Extremes().merge(total[0], median_extremes(block))
+        filtered, (lows, highs) = total[0], medians(block)
+        if lows.size:
+            filtered = Extremes().merge(filtered, (lows.min().item(), highs.max().item()))
         needed = filtered[0] >= filtered[1]
         return filtered, Extremes().add(total[1], block) if needed else total[1]
 
@@ -141,7 +144,7 @@ class Percentiles(Reduction[Array]):
         return (lo, hi) if lo < hi else (least, most)
 
 
-RangePass = Extremes | MedianExtremes | Percentiles
+RangePass = Extremes | MedianExtremes | Percentiles | OuterValues | ValueCounts
 
 
 def check_rule(rule: Any) -> RangeRule:
@@ -173,7 +176,9 @@ def range_finder(rule: RangeRule, dtype: np.dtype[Any]) -> Span | RangePass:
         return rule
     if rule == "dtype" or (rule is None and dtype == np.uint8):
         return type_span(dtype)
-    if rule in ("auto", "median"):
+    if rule == "auto":
+        return auto_pass(working_type(dtype))
+    if rule == "median":
         return MedianExtremes()
     return Percentiles(working_type(dtype)) if rule == "robust" else Extremes()
 
