@@ -11,7 +11,7 @@ from ..pixels import color
 from ..pixels.block import STRIP, Block
 from ..pixels.jit import Array
 from ..pixels.levels import Levels
-from ..pixels.outliers import LeftOut, holding
+from ..pixels.outliers import NOTHING, LeftOut, holding
 from ..pixels.regions import Region, corner, cut, relative
 from ..pixels.threads import spread
 
@@ -28,7 +28,7 @@ class GroupMapping:
     #: A constant group is passed through untouched, without even saturating.
     constant: bool
     #: What the range "auto" left out. Fill values come out black or white.
-    left_out: LeftOut = LeftOut()
+    left_out: LeftOut = NOTHING
 
     def target(self, dtype: np.dtype[Any] | None) -> Levels:
         """Return the range that the result fills when `dtype` is asked for."""

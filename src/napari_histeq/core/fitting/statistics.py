@@ -11,7 +11,7 @@ from ..pixels import color
 from ..pixels.block import Block
 from ..pixels.jit import Array
 from ..pixels.levels import Levels
-from ..pixels.outliers import LeftOut
+from ..pixels.outliers import NOTHING, LeftOut
 from ..pixels.reduction import Reduction
 from ..pixels.regions import Shape
 
@@ -41,7 +41,7 @@ class StatisticsPass(Reduction[GroupStatistics]):
     #: How many of the method's passes came before.
     done: int = 0
     #: Its fill values are not counted.
-    left_out: LeftOut = LeftOut()
+    left_out: LeftOut = NOTHING
 
     @property
     def halo(self) -> int:

@@ -17,8 +17,8 @@ _FILL_GAP, _FILL_STEPS = 0.05, 8
 _SIGNAL, _SPECK = 5, 50
 #: Fewer pixels of signal than this may all belong to a speck.
 _LEAST_SIGNAL = 100
-#: A 3×3 median shrinks white noise to 0.41 of its spread, and structure hardly at all.
-_ONLY_NOISE = 0.5
+#: A 3×3 median shrinks white noise to about half or less, and structure hardly at all.
+_ONLY_NOISE = 0.58
 #: Medians that span fewer steps than the first are few counts, which span the second.
 _FEW_MEDIANS, FEW_LEVELS = 8, 16
 
@@ -61,15 +61,18 @@ class LeftOut:
         return block.with_values(block.values, mask)
 
 
+NOTHING = LeftOut()
+
+
 class AutoRange(tuple[float, float]):
     """A range (lo, hi) that knows what it left out."""
 
-    left_out = LeftOut()
+    left_out = NOTHING
 
 
 def left_out_of(span: Span) -> LeftOut:
     """Return what a range left out; nothing, unless the rule "auto" found it."""
-    return span.left_out if isinstance(span, AutoRange) else LeftOut()
+    return span.left_out if isinstance(span, AutoRange) else NOTHING
 
 
 def holding(block: Block, value: float) -> Array:
@@ -134,7 +137,7 @@ def _before_the_tail(values: Tally, medians: Tally, lo: float) -> float:
         top = max(top, signal.percentile(98))
     elif medians.greatest - lo <= _SPECK * deviation:
         return medians.greatest
-    elif medians.spread(1) <= _ONLY_NOISE * values.spread(1):
+    elif medians.deviation(1) <= _ONLY_NOISE * values.deviation(1):
         return medians.greatest  # a few tiny spots are all that the image shows
     return medians[medians.reals <= lo + 2 * (top - lo)].greatest
 

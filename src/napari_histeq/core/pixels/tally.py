@@ -67,6 +67,12 @@ class Tally:
         """Return the width of the values, less this percentage at each end."""
         return self.percentile(100 - percent) - self.percentile(percent)
 
+    def deviation(self, percent: float) -> float:
+        """Return the standard deviation, with this percentage at each end clipped."""
+        clipped = self.reals.clip(self.percentile(percent), self.percentile(100 - percent))
+        mean = np.average(clipped, weights=self.counts)
+        return float(np.sqrt(np.average((clipped - mean) ** 2, weights=self.counts)))
+
     def median_deviation(self) -> float:
         """Return the median distance from the median."""
         distances = np.abs(self.reals - self.percentile(50))

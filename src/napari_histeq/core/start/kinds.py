@@ -66,7 +66,7 @@ class Brightness:
         if self.median - self.lo > 0.62 * width and self.lo > 0.2 * self.median:
             return True
         even = self.upper_quartile - self.lower_quartile < 0.15 * width
-        return even or self.lo > 0.5 * self.median
+        return (even and self.dark_share < 0.1) or self.lo > 0.5 * self.median
 
 
 def has_few_counts(values: Array) -> bool:
