@@ -30,12 +30,24 @@ contributions:
   - id: napari-histeq.cebr
     title: 'cebr: Region by region'
     python_name: napari_histeq.widgets:cebr
+  - id: napari-histeq.dehaze
+    title: 'dehaze: Remove haze'
+    python_name: napari_histeq.widgets:dehaze
+  - id: napari-histeq.poshe
+    title: 'poshe: Overlapping blocks'
+    python_name: napari_histeq.widgets:poshe
   - id: napari-histeq.gle
     title: 'gle: Local against global mean'
     python_name: napari_histeq.widgets:gle
   - id: napari-histeq.msrcr
     title: 'msrcr: Multiscale retinex'
     python_name: napari_histeq.widgets:msrcr
+  - id: napari-histeq.swahe
+    title: 'swahe: Sliding-window equalization'
+    python_name: napari_histeq.widgets:swahe
+  - id: napari-histeq.stark
+    title: 'stark: Power-law equalization'
+    python_name: napari_histeq.widgets:stark
   - id: napari-histeq.he
     title: 'he: Histogram equalization'
     python_name: napari_histeq.widgets:he
@@ -54,6 +66,9 @@ contributions:
   - id: napari-histeq.rmshe
     title: 'rmshe: Recursive mean split'
     python_name: napari_histeq.widgets:rmshe
+  - id: napari-histeq.rsihe
+    title: 'rsihe: Recursive median split'
+    python_name: napari_histeq.widgets:rsihe
   - id: napari-histeq.mwcvmhe
     title: 'mwcvmhe: Classes of least variance'
     python_name: napari_histeq.widgets:mwcvmhe
@@ -63,12 +78,39 @@ contributions:
   - id: napari-histeq.bpheme
     title: 'bpheme: Maximum entropy'
     python_name: napari_histeq.widgets:bpheme
+  - id: napari-histeq.bpdhe
+    title: 'bpdhe: Split at the peaks'
+    python_name: napari_histeq.widgets:bpdhe
+  - id: napari-histeq.bhepl
+    title: 'bhepl: Split at the mean, with a limit'
+    python_name: napari_histeq.widgets:bhepl
+  - id: napari-histeq.plateau
+    title: 'plateau: Plateau equalization'
+    python_name: napari_histeq.widgets:plateau
+  - id: napari-histeq.wthe
+    title: 'wthe: Weighted and thresholded'
+    python_name: napari_histeq.widgets:wthe
+  - id: napari-histeq.esihe
+    title: 'esihe: Split by exposure'
+    python_name: napari_histeq.widgets:esihe
+  - id: napari-histeq.acmhe
+    title: 'acmhe: Median splits, with a limit'
+    python_name: napari_histeq.widgets:acmhe
+  - id: napari-histeq.bhemhb
+    title: 'bhemhb: Median split, log counts'
+    python_name: napari_histeq.widgets:bhemhb
+  - id: napari-histeq.rswhe
+    title: 'rswhe: Recursive split, weighted'
+    python_name: napari_histeq.widgets:rswhe
   - id: napari-histeq.match
     title: 'match: Match a histogram'
     python_name: napari_histeq.widgets:match
   - id: napari-histeq.exact
     title: 'exact: Exact specification'
     python_name: napari_histeq.widgets:exact
+  - id: napari-histeq.nyul
+    title: 'nyul: Match landmarks'
+    python_name: napari_histeq.widgets:nyul
   - id: napari-histeq.wahe
     title: 'wahe: Edge-weighted equalization'
     python_name: napari_histeq.widgets:wahe
@@ -84,6 +126,9 @@ contributions:
   - id: napari-histeq.agc
     title: 'agc: Automatic gamma'
     python_name: napari_histeq.widgets:agc
+  - id: napari-histeq.agcch
+    title: 'agcch: Local gamma'
+    python_name: napari_histeq.widgets:agcch
   - id: napari-histeq.c1dhe
     title: 'c1dhe: Each channel alone'
     python_name: napari_histeq.widgets:c1dhe
@@ -149,10 +194,18 @@ contributions:
     display_name: 'naclahe: Noise-aware equalization'
   - command: napari-histeq.cebr
     display_name: 'cebr: Region by region'
+  - command: napari-histeq.dehaze
+    display_name: 'dehaze: Remove haze'
+  - command: napari-histeq.poshe
+    display_name: 'poshe: Overlapping blocks'
   - command: napari-histeq.gle
     display_name: 'gle: Local against global mean'
   - command: napari-histeq.msrcr
     display_name: 'msrcr: Multiscale retinex'
+  - command: napari-histeq.swahe
+    display_name: 'swahe: Sliding-window equalization'
+  - command: napari-histeq.stark
+    display_name: 'stark: Power-law equalization'
   - command: napari-histeq.he
     display_name: 'he: Histogram equalization'
   - command: napari-histeq.stretch
@@ -165,16 +218,36 @@ contributions:
     display_name: 'mmbebhe: Split for least shift'
   - command: napari-histeq.rmshe
     display_name: 'rmshe: Recursive mean split'
+  - command: napari-histeq.rsihe
+    display_name: 'rsihe: Recursive median split'
   - command: napari-histeq.mwcvmhe
     display_name: 'mwcvmhe: Classes of least variance'
   - command: napari-histeq.mmlsemhe
     display_name: 'mmlsemhe: Classes of least error'
   - command: napari-histeq.bpheme
     display_name: 'bpheme: Maximum entropy'
+  - command: napari-histeq.bpdhe
+    display_name: 'bpdhe: Split at the peaks'
+  - command: napari-histeq.bhepl
+    display_name: 'bhepl: Split at the mean, with a limit'
+  - command: napari-histeq.plateau
+    display_name: 'plateau: Plateau equalization'
+  - command: napari-histeq.wthe
+    display_name: 'wthe: Weighted and thresholded'
+  - command: napari-histeq.esihe
+    display_name: 'esihe: Split by exposure'
+  - command: napari-histeq.acmhe
+    display_name: 'acmhe: Median splits, with a limit'
+  - command: napari-histeq.bhemhb
+    display_name: 'bhemhb: Median split, log counts'
+  - command: napari-histeq.rswhe
+    display_name: 'rswhe: Recursive split, weighted'
   - command: napari-histeq.match
     display_name: 'match: Match a histogram'
   - command: napari-histeq.exact
     display_name: 'exact: Exact specification'
+  - command: napari-histeq.nyul
+    display_name: 'nyul: Match landmarks'
   - command: napari-histeq.wahe
     display_name: 'wahe: Edge-weighted equalization'
   - command: napari-histeq.cvc
@@ -185,6 +258,8 @@ contributions:
     display_name: 'agcwd: Weighted adaptive gamma'
   - command: napari-histeq.agc
     display_name: 'agc: Automatic gamma'
+  - command: napari-histeq.agcch
+    display_name: 'agcch: Local gamma'
   - command: napari-histeq.c1dhe
     display_name: 'c1dhe: Each channel alone'
   - command: napari-histeq.hp1dhe
@@ -212,6 +287,8 @@ contributions:
     label: Global
   - id: histeq_brightness_preserving
     label: Brightness-preserving
+  - id: histeq_weighted_histogram
+    label: Weighted histogram
   - id: histeq_histogram_specification
     label: Histogram specification
   - id: histeq_context_aware
@@ -241,6 +318,8 @@ contributions:
       group: 2_methods
     - submenu: histeq_brightness_preserving
       group: 2_methods
+    - submenu: histeq_weighted_histogram
+      group: 2_methods
     - submenu: histeq_histogram_specification
       group: 2_methods
     - submenu: histeq_context_aware
@@ -253,8 +332,12 @@ contributions:
     - command: napari-histeq.clahe
     - command: napari-histeq.naclahe
     - command: napari-histeq.cebr
+    - command: napari-histeq.dehaze
+    - command: napari-histeq.poshe
     - command: napari-histeq.gle
     - command: napari-histeq.msrcr
+    - command: napari-histeq.swahe
+    - command: napari-histeq.stark
     histeq_global:
     - command: napari-histeq.he
     - command: napari-histeq.stretch
@@ -263,12 +346,23 @@ contributions:
     - command: napari-histeq.dsihe
     - command: napari-histeq.mmbebhe
     - command: napari-histeq.rmshe
+    - command: napari-histeq.rsihe
     - command: napari-histeq.mwcvmhe
     - command: napari-histeq.mmlsemhe
     - command: napari-histeq.bpheme
+    - command: napari-histeq.bpdhe
+    histeq_weighted_histogram:
+    - command: napari-histeq.bhepl
+    - command: napari-histeq.plateau
+    - command: napari-histeq.wthe
+    - command: napari-histeq.esihe
+    - command: napari-histeq.acmhe
+    - command: napari-histeq.bhemhb
+    - command: napari-histeq.rswhe
     histeq_histogram_specification:
     - command: napari-histeq.match
     - command: napari-histeq.exact
+    - command: napari-histeq.nyul
     histeq_context_aware:
     - command: napari-histeq.wahe
     - command: napari-histeq.cvc
@@ -276,6 +370,7 @@ contributions:
     histeq_adaptive_gamma:
     - command: napari-histeq.agcwd
     - command: napari-histeq.agc
+    - command: napari-histeq.agcch
     histeq_colour:
     - command: napari-histeq.c1dhe
     - command: napari-histeq.hp1dhe

@@ -9,6 +9,8 @@ import math
 from fractions import Fraction
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.optimize import brentq
 
 L, M = 256, 255
@@ -61,14 +63,123 @@ def mmbebhe(image):
     return classes(histogram(image), [min(range(L), key=error)])
 
 
-def rmshe(image, r=2):
+def median(members):
+    return int(np.sort(members, axis=None)[(members.size - 1) // 2])
+
+
+def splits(image, r, split):
     cuts = {-1, M}
     for _ in range(r):
         for before, last in itertools.pairwise(sorted(cuts)):
             members = image[(image.astype(int) > before) & (image <= last)]
             if members.size:
-                cuts.add(math.floor(members.mean()))
-    return classes(histogram(image), sorted(cuts)[1:-1])
+                cuts.add(math.floor(members.mean()) if split == "mean" else median(members))
+    return sorted(cuts)[1:-1]
+
+
+def rmshe(image, r=2):
+    return classes(histogram(image), splits(image, r, "mean"))
+
+
+def rsihe(image, r=2):
+    return classes(histogram(image), splits(image, r, "median"))
+
+
+def bounds(thresholds):
+    return list(zip([0, *(t + 1 for t in thresholds)], [*thresholds, M], strict=True))
+
+
+def weighted(w, thresholds, back=0.0):
+    table = LEVELS.astype(float)
+    for a, b in bounds(thresholds):
+        if total := w[a : b + 1].sum():
+            for i in range(a, b + 1):
+                table[i] = a + (b - a) * (w[a : i + 1].sum() - back * w[i]) / total
+    return table
+
+
+def plateau(image, clip_limit=1):
+    cap = clip_limit * image.size / len(np.unique(image))
+    return weighted(np.minimum(histogram(image), cap), [])
+
+
+def esihe(image, clip_limit=1):
+    t = math.floor(L - image.mean() + 0.5)
+    w = np.minimum(histogram(image), clip_limit * image.size / L)
+    return weighted(w, [t] if t < M else [])
+
+
+def acmhe(image, r=2, clip_limit=1):
+    w = np.minimum(histogram(image), clip_limit * image.size / L)
+    return weighted(w, splits(image, r, "median"))
+
+
+def bhemhb(image, log_of="shares"):
+    t, q = median(image), histogram(image)
+    if log_of == "shares":
+        q = q / np.where(t >= LEVELS, (image <= t).sum(), (image > t).sum())
+    return weighted(np.log(1 + q), [t])
+
+
+def bhepl(image):
+    t = math.floor(image.mean())
+    cap = np.where(t >= LEVELS, (image <= t).sum() / (t + 1), (image > t).sum() / (M - t))
+    return weighted(np.minimum(histogram(image), cap), [t], back=0.5)
+
+
+def rswhe(image, r=2, split="mean", thresholds=None):
+    p, w = histogram(image) / image.size, np.zeros(L)
+    thresholds = thresholds or splits(image, r, split)
+    for a, b in bounds(thresholds):
+        if area := p[a : b + 1].sum():
+            heights = (p[a : b + 1] - p.min()) / (p.max() - p.min())
+            w[a : b + 1] = heights**area + abs(image.mean() - M / 2) / M
+    return weighted(w, thresholds)
+
+
+def wthe(image, power=0.5, ceiling=0.5, floor=0.0001, gain=1.5, keep_mean=True):
+    p = histogram(image) / image.size
+    u = ceiling * p.max()
+    w = [0 if q <= floor else min((q - floor) / (u - floor), 1) ** power for q in p]
+    width = min(M, gain * (int(image.max()) - int(image.min())))
+    table = width * cumulative(w)
+    table += image.mean() - table[image].mean() if keep_mean else (M - width) / 2
+    return table.clip(0, M)
+
+
+def bpdhe(image, keep_mean=True, rising=4, falling=8, fill=True):
+    """The last three arguments are there to turn it into OpenCE's variant."""
+    h, lo, hi = histogram(image), int(image.min()), int(image.max())
+    seen = h[lo : hi + 1].astype(float)
+    if fill:
+        seen = np.interp(LEVELS[lo : hi + 1], np.unique(image), h[h > 0])
+    rises = np.diff(gaussian_filter1d(seen, 1.0762, mode="nearest", radius=4)) > 1e-9
+    rises = median_filter(rises.astype(int), 3, mode="nearest")
+    peaks = [
+        lo + i
+        for i in range(rising, len(rises) - falling + 1)
+        if rises[i - rising : i].all() and not rises[i : i + falling].any()
+    ]
+    spans = list(zip([lo, *(t + 1 for t in peaks)], [*peaks, hi], strict=True))
+    claims = [(b - a) * math.log10(max(h[a : b + 1].sum(), 1)) for a, b in spans]
+    ends, table = M * np.append(0, cumulative(claims)), np.zeros(L)
+    for (a, b), (s, e) in zip(spans, itertools.pairwise(ends), strict=True):
+        table[a : b + 1] = s + (e - s) * cumulative(h[a : b + 1])
+    if keep_mean:
+        table *= image.mean() / table[image].mean()
+    return table.clip(0, M)
+
+
+def nyul(image, reference=None, landmarks=(1, *range(10, 91, 10), 99), foreground="all"):
+    def find(pixels):
+        counted = pixels if foreground == "all" else pixels[pixels >= pixels.mean()]
+        return np.percentile(counted, landmarks)
+
+    own = find(image)
+    aims = np.multiply(landmarks, M / 100) if reference is None else find(reference)
+    knots = np.unique(own)
+    line = make_interp_spline(knots, [aims[own == knot].mean() for knot in knots], k=1)
+    return line(LEVELS).clip(0, M)
 
 
 def discrepancy(h, thresholds, around_mean):
@@ -83,9 +194,16 @@ def discrepancy(h, thresholds, around_mean):
     return total / int(h.sum())
 
 
-def stretch(image, low=0.1, high=99.9, gamma=1.0):
+def stretch(image, low=0.1, high=99.9, gamma=1.0, shape="linear", gain=10):
     black, white = np.percentile(image, [low, high])
-    return M * np.clip((LEVELS - black) / (white - black), 0, 1) ** gamma
+    bend = {
+        "linear": lambda x: x,
+        "log": lambda x: np.log(1 + gain * x),
+        "asinh": lambda x: np.arcsinh(gain * x),
+        "sigmoid": lambda x: 1 / (1 + np.exp(-gain * (x - 0.5))),
+    }[shape]
+    bent = bend(np.clip((LEVELS - black) / (white - black), 0, 1))
+    return M * ((bent - bend(0)) / (bend(1) - bend(0))).clip(0, 1) ** gamma
 
 
 def target_weights(target="gaussian", center=0.5, width=0.25):
@@ -157,8 +275,8 @@ def ldr(image, alpha=2.5):
     return M * np.append(0, cumulative(steps))
 
 
-def agcwd(image, alpha=0.5):
-    p, brightest = histogram(image) / image.size, int(image.max())
+def agcwd(image, alpha=0.5, full_range=False):
+    p, brightest = histogram(image) / image.size, M if full_range else int(image.max())
     weighted = cumulative(((p - p.min()) / (p.max() - p.min())) ** alpha)
     table = brightest * (LEVELS / brightest) ** (1 - weighted)
     table[0] = 0

@@ -15,6 +15,9 @@ SPATIAL = [name for name, cls in he.METHODS.items() if issubclass(cls, SpatialMe
 ALL = list(he.METHODS)
 GRAY = [name for name in ALL if name not in RGB_ONLY]
 NOT_SPATIAL = [name for name in ALL if name not in SPATIAL]
+WINDOWED = [name for name, cls in he.METHODS.items() if cls().halo]
+#: The methods that map a pixel by its level and its place alone.
+POINTWISE = [name for name in NOT_SPATIAL if name not in WINDOWED]
 #: The methods that map a gray image through one curve.
 CURVES = [name for name in GRAY if he.METHODS[name].one_curve]
 

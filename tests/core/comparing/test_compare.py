@@ -97,7 +97,8 @@ def test_every_declared_sweep_is_in_order_and_changes_the_result(name):
     for key, declared in comparison.numeric_parameters(method).items():
         varied = comparison.sweep(method, key)
         assert [getattr(one, key) for one in varied] == sorted(declared.sweep)
-        first, last = (he.enhance(image, one) for one in (varied[0], varied[-1]))
+        ends = varied[0], varied[-1]
+        first, last = (he.enhance(image, one, value_range=(0, 1000)) for one in ends)
         assert (first != last).any(), key
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from core.pictures import (
-    NOT_SPATIAL,
+    POINTWISE,
     RGB_ONLY,
     SPATIAL,
+    WINDOWED,
     assert_rounds,
     assert_same,
     colour,
@@ -42,7 +43,10 @@ def test_pixels_outside_the_mask_neither_count_nor_change(name, value_range):
 
 # The others lay tiles, blocks or whole windows by the image's borders.
 @pytest.mark.parametrize(
-    "name", sorted(he.METHODS.keys() - {"clahe", "naclahe", "cebr", "msrcr", "cvc"})
+    "name",
+    sorted(
+        he.METHODS.keys() - {"clahe", "naclahe", "cebr", "msrcr", "cvc", "poshe", "dehaze"}
+    ),
 )
 def test_a_rectangular_mask_is_a_crop(name):
     box, mask = np.s_[10:50, 20:65], np.zeros(gray().shape, bool)
@@ -129,7 +133,7 @@ def test_a_background_beyond_the_type_leaves_out_all_or_nothing(dtype):
     assert_same(he.enhance(image, "he", background=1e300), image)
 
 
-@pytest.mark.parametrize("name", NOT_SPATIAL)
+@pytest.mark.parametrize("name", POINTWISE)
 def test_everywhere_applies_the_mapping_of_the_inside_to_all_pixels(name):
     image = picture(name)
     result = he.enhance(image, name, mask=MASK, everywhere=True)
@@ -146,7 +150,7 @@ def test_everywhere_carries_clahe_to_tiles_far_from_the_mask():
     assert gap(result, one_curve).max() <= 1  # a half may round either way
 
 
-@pytest.mark.parametrize("name", SPATIAL)
+@pytest.mark.parametrize("name", SPATIAL + WINDOWED)
 def test_everywhere_is_refused_where_there_is_no_curve(name):
     with pytest.raises(he.HistEqError, match=r"no curve.*use a curve method"):
         he.enhance(gray(), name, mask=MASK, everywhere=True)

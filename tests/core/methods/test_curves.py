@@ -7,6 +7,10 @@ import numpy as np
 import pytest
 from core import formulas
 from core.pictures import CURVES, assert_rounds, assert_same, gap, gray, noise
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy.stats import rankdata
 
 import napari_histeq as he
 
@@ -24,6 +28,26 @@ SETTINGS = [
     ("dsihe", {}),
     ("mmbebhe", {}),
     *(("rmshe", {"r": r}) for r in (0, 1, 2, 5, 8)),
+    *(("rsihe", {"r": r}) for r in (1, 2, 8)),
+    ("bpdhe", {}),
+    ("bpdhe", {"keep_mean": False}),
+    ("bhepl", {}),
+    ("plateau", {}),
+    ("plateau", {"clip_limit": 0.3}),
+    ("wthe", {}),
+    ("wthe", {"power": 1.3, "ceiling": 0.8, "floor": 0.002, "gain": 3, "keep_mean": False}),
+    ("esihe", {}),
+    ("esihe", {"clip_limit": 2.5}),
+    ("acmhe", {}),
+    ("acmhe", {"r": 4, "clip_limit": 2.5}),
+    ("bhemhb", {}),
+    ("bhemhb", {"log_of": "counts"}),
+    ("rswhe", {}),
+    ("rswhe", {"r": 7, "split": "median"}),
+    ("nyul", {}),
+    ("nyul", {"landmarks": (5, 6, 50, 77.5), "foreground": "above-mean"}),
+    *(("stretch", {"shape": s, "gamma": 0.8}) for s in ("log", "asinh", "sigmoid")),
+    ("stretch", {"shape": "sigmoid", "gain": 70}),
     ("stretch", {}),
     ("stretch", {"low": 7.3, "high": 81, "gamma": 0.6}),
     ("match", {}),
@@ -38,6 +62,7 @@ SETTINGS = [
     ("ldr", {"alpha": 0.5}),
     ("agcwd", {}),
     ("agcwd", {"alpha": 1.5}),
+    ("agcwd", {"full_range": True}),
     ("agc", {}),
 ]
 
@@ -46,12 +71,55 @@ def row(*values, dtype=np.uint8):
     return np.array([values], dtype)
 
 
-@pytest.mark.parametrize("image", IMAGES)
 @pytest.mark.parametrize(("name", "params"), SETTINGS, ids=str)
-def test_a_curve_follows_its_formula(name, params, image):
-    image = IMAGES[image]
-    table = getattr(formulas, name)(image, **params)
-    assert_rounds(he.enhance(image, name, **params), table[image], slack=1e-9)
+def test_a_curve_follows_its_formula(name, params):
+    for image in IMAGES.values():
+        table = getattr(formulas, name)(image, **params)
+        assert_rounds(he.enhance(image, name, **params), table[image], slack=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("method", "limit"),
+    [
+        (he.RSIHE(r=0), he.HE()),
+        (he.RSIHE(r=1), he.DSIHE()),
+        (he.ACMHE(clip_limit=math.inf), he.RSIHE()),
+        (he.Plateau(clip_limit=math.inf), he.HE()),
+        (he.WTHE(power=1, ceiling=1, floor=0, gain=math.inf, keep_mean=False), he.HE()),
+        (he.POSHE(blocks=1), he.HE()),
+    ],
+    ids=repr,
+)
+def test_a_method_at_its_limit_is_a_simpler_one(method, limit):
+    assert_same(he.enhance(gray(), method), he.enhance(gray(), limit))
+
+
+def test_a_low_plateau_spaces_the_levels_in_use_evenly():
+    ranks = rankdata(gray(), "dense").reshape(gray().shape)
+    assert_rounds(he.enhance(gray(), "plateau", clip_limit=1e-6), 255 * ranks / ranks.max())
+
+
+def test_bhemhb_equalizes_logarithms_on_each_side_of_the_median():
+    # Below the median, 100, the weights are ln 2 and ln 8: shares of 1/4 and 1.
+    result = he.enhance(row(10, *[100] * 7, 200), "bhemhb", log_of="counts")
+    assert_same(result, row(25, *[100] * 7, 255))
+    assert gap(he.enhance(gray(), "bhemhb"), he.enhance(gray(), "dsihe")).max() <= 3
+
+
+def test_thresholds_found_on_bins_are_given_in_the_images_values():
+    (shallow,) = he.fit(gray(), "bhepl").details["thresholds"]
+    deep = he.fit(gray() * np.uint16(257), "bhepl", value_range="dtype")
+    assert deep.details["thresholds"] == [257 * shallow + 128]
+
+
+@given(
+    arrays("u2", (2, 6), elements=st.sampled_from([0, 1, 2, 30, 254, 255, 300, 65535])),
+    st.sampled_from(["data", "dtype", (0, 255)]),
+)
+def test_a_curve_rises_on_any_sparse_histogram(image, value_range):
+    for name in set(CURVES) - {"cvc", "ldr", "wahe"}:
+        curve = he.fit(image, name, value_range=value_range).curve
+        assert (curve[1:] >= curve[:-1]).all(), name
 
 
 def test_every_curve_method_has_a_formula_or_a_search():
@@ -181,6 +249,8 @@ def test_bpheme_at_a_mean_of_one_half_is_plain_equalization():
         ("wahe", row(7, 90, 7, 90, 7, 90)),  # equal to the pixel two columns left
         ("cvc", noise((6, 40))),  # no window fits
         ("agcwd", np.arange(256, dtype=np.uint8)),  # a flat histogram
+        ("rswhe", np.arange(256, dtype=np.uint8)),
+        ("nyul", row(*[9] * 5000, 200)),  # all landmarks on one level
         ("stretch", row(*[9] * 5000, 200)),  # both percentiles on one level
     ],
 )

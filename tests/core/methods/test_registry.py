@@ -1,7 +1,9 @@
 """What holds for every method."""
 
 import dataclasses
+import doctest
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -22,7 +24,7 @@ from core.pictures import (
 import napari_histeq as he
 from napari_histeq.core.fitting.plan import Plan
 from napari_histeq.core.methods import common, families
-from napari_histeq.core.methods.base import FAMILIES
+from napari_histeq.core.methods.base import FAMILIES, parameters
 from napari_histeq.core.pixels.source import Source
 
 
@@ -46,6 +48,25 @@ def test_a_method_knows_whether_it_is_one_curve(name):
     image = Source.of(picture(name))
     mapping = Plan.of(he.Recipe(name), image).fit_block(image.read())
     assert he.METHODS[name].one_curve == (mapping.curves is not None)
+
+
+@every_method
+def test_help_names_every_parameter_and_its_example_runs(name):
+    cls = he.METHODS[name]
+    assert re.findall(r"^(\w+) : ", cls.__doc__, re.MULTILINE) == list(parameters(cls))
+    assert cls.about.source in cls.__doc__
+    names = {}
+    exec(doctest.script_from_examples(cls.__doc__), names)
+    assert (names["result"] != names["image"]).any()
+
+
+@every_method
+def test_labels_are_words_that_fit_a_narrow_dock(name):
+    labels = [parameter.label for parameter in parameters(he.METHODS[name]).values()]
+    assert len(set(labels)) == len(labels)
+    for label in labels:
+        assert re.match("[A-Z][a-z]", label)
+        assert len(label) <= 20
 
 
 @every_method

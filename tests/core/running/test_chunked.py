@@ -94,7 +94,7 @@ def cases(draw, name):
         "color": draw(st.sampled_from([None, "value", "channels"])),
         "dtype": draw(st.sampled_from([None, "float32"])),
         "background": draw(st.sampled_from([None, 10])),
-        "everywhere": name not in SPATIAL and draw(st.booleans()),
+        "everywhere": he.METHODS[name].beyond_mask and draw(st.booleans()),
     }
     for key, declared in comparison.numeric_parameters(he.METHODS[name]()).items():
         if key != "beta":  # its limit depends on the shape

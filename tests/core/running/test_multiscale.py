@@ -4,11 +4,10 @@ import dask.array as da
 import numpy as np
 import pytest
 from core.pictures import (
-    NOT_SPATIAL,
+    POINTWISE,
     SPATIAL,
     assert_same,
     disc,
-    every_method,
     gray,
     picture,
     stack,
@@ -32,7 +31,7 @@ def pyramid(image):
     return [image, image[1::3, 1::3], image[4::9, 4::9]]
 
 
-@pytest.mark.parametrize("name", NOT_SPATIAL)
+@pytest.mark.parametrize("name", POINTWISE)
 def test_every_level_gets_the_mapping_of_the_finest(name):
     levels = pyramid(picture(name))
     fitted = he.fit(levels[0], name)
@@ -42,7 +41,7 @@ def test_every_level_gets_the_mapping_of_the_finest(name):
         assert_same(result, fitted.apply(level))
 
 
-@every_method
+@pytest.mark.parametrize("name", POINTWISE + SPATIAL)
 @pytest.mark.parametrize("mask", [None, disc((63, 72))], ids=["whole", "masked"])
 def test_zooming_out_does_not_change_the_look(name, mask):
     levels = pyramid(picture(name))

@@ -11,9 +11,11 @@ from ..errors import HistEqError, unknown
 from ..pixels.block import Block
 from ..pixels.counting import count, look_up
 from ..pixels.jit import Array
-from ..pixels.levels import Levels
+from ..pixels.levels import Levels, coarsen, refine
 from ..pixels.regions import Shape, nearest
+from .docstrings import docstring
 from .parameters import Parameter
+from .splitting import last_levels
 
 #: Spatial methods hold a whole group in memory, at up to 70 bytes a pixel.
 SPATIAL_LIMIT = 1 << 26
@@ -24,6 +26,7 @@ FAMILIES = (
     "Local",
     "Global",
     "Brightness-preserving",
+    "Weighted histogram",
     "Histogram specification",
     "Context-aware",
     "Adaptive gamma",
@@ -252,6 +255,33 @@ class CurveMethod(Method):
         return curve_fit(self.curve(gathered) if varied(gathered) else None)
 
 
+class BinnedMethod(Method):
+    """A curve method that goes by the height of single bins.
+
+    Those heights change with the number of levels. So it is shown the histogram that
+    the picture has at 8 bits, and its curve is interpolated to the full depth.
+    """
+
+    def thresholds(self, counts: Array) -> list[int]:
+        """Return the last bin of each class but the highest."""
+        return []
+
+    @abstractmethod
+    def curve(self, counts: Array, thresholds: list[int]) -> Array | None:
+        """Return the curve for a histogram with two or more bins in use."""
+
+    def fit(self, gathered: Array, context: FitContext) -> Fit:
+        if not varied(counts := coarsen(gathered)):
+            return Fit()
+        thresholds = self.thresholds(counts)
+        if (table := self.curve(counts, thresholds)) is None:
+            return Fit()
+        if len(table) < len(gathered):
+            table = refine(table * (context.top / (len(table) - 1)), context.top)
+        details = {"thresholds": last_levels(thresholds, context.top)} if thresholds else {}
+        return curve_fit(table.clip(0, context.top), **details)
+
+
 class SpatialMethod(Method):
     """A method whose result for a pixel depends on where it lies."""
 
@@ -272,8 +302,12 @@ class SpatialMethod(Method):
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
 def method(cls: M) -> M:
-    """Make a class a frozen dataclass of keyword-only parameters."""
-    return dataclass(frozen=True, kw_only=True)(cls)  # type: ignore[return-value]
+    """Make a class a frozen dataclass of keyword-only parameters, and document them."""
+    made: type[Method] = dataclass(frozen=True, kw_only=True)(cls)
+    if "about" in vars(cls) and (about := made.about).listed:
+        declared = parameters(made)
+        made.__doc__ = docstring(made, about.use, about.source, declared, about.rgb_only)
+    return cls
 
 
 def parameters(of: Method | type[Method]) -> dict[str, Parameter]:
@@ -300,6 +334,15 @@ def cumulative(weights: Array) -> Array:
     """Return the running share of the total, ending at exactly 1."""
     totals = np.cumsum(weights)
     return np.asarray(totals / totals[-1])
+
+
+def percentiles(counts: Array, percents: Array) -> Array:
+    """Return the levels at some percentiles, linear between ranks as in NumPy."""
+    totals = counts.cumsum()
+    ranks = (totals[-1] - 1) * percents / 100
+    below = np.searchsorted(totals, np.floor(ranks), "right")
+    above = np.searchsorted(totals, np.ceil(ranks), "right")
+    return np.asarray(below + (above - below) * (ranks % 1))
 
 
 def mean_level(counts: Array) -> float:

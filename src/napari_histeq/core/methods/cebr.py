@@ -9,7 +9,7 @@ import numpy as np
 from ..pixels.block import Block, in_strips, planes
 from ..pixels.counting import look_up
 from ..pixels.jit import Array, frozen, kernel
-from ..pixels.threads import checkpoint, spread
+from ..pixels.threads import checkpoint
 from ..pixels.windows import WindowMeans
 from .base import (
     About,
@@ -21,10 +21,10 @@ from .base import (
     mean_level,
     method,
 )
+from .guided import GuidedFilter
 from .parameters import Choice, Number
 from .segmentation import segment
 
-_GUIDE_EPSILON = 0.01
 _SEAM_RADIUS = 2
 
 
@@ -43,7 +43,7 @@ class _Regions(Analysis):
 
 @method
 class CEBR(SpatialMethod):
-    """Contrast enhancement based on the intensity of regions (Haithami 2018)."""
+    """Contrast enhancement based on the intensity of regions."""
 
     name = "cebr"
     about = About(
@@ -56,21 +56,21 @@ class CEBR(SpatialMethod):
 
     min_region: float = Number(
         0.1,
-        "Least region",
+        "Smallest region",
         "The share of the image above which a region keeps a curve of its own.",
         limits=(0.01, 1.0),
         sweep=(0.02, 0.05, 0.1, 0.2, 0.4),
     ).field()
     block: int = Number(
         8,
-        "Block",
+        "Block size",
         "The side of the squares from which regions grow, in pixels.",
         limits=(1, 1024),
         sweep=(2, 4, 8, 16, 32, 64),
     ).field()
     borders: str = Choice(
         "feather",
-        "Borders",
+        "Region borders",
         "Feather blends regions along the image's edges; average is the thesis's way.",
         options=("feather", "average"),
     ).field()
@@ -131,58 +131,23 @@ def _feather(
     levels: Array, inside: Array | None, labels: Array, curves: list[Array], out: Array
 ) -> None:
     """Mix the regions' curves by their masks, smoothed with a guided filter."""
-    mean = WindowMeans(levels.shape, inside, max(min(levels.shape) // 8, 1))
-    # Fresh memory costs more than the arithmetic, so all steps work in these planes.
-    guide, guide_mean, variance, total, a, b, mean_a, mean_b = np.zeros(
-        (8, *levels.shape), np.float32
-    )
-
-    def average(*inputs_and_outputs: tuple[Array, Array]) -> None:
-        spread(lambda pair: mean(*pair), inputs_and_outputs)
-
-    in_strips(partial(_make_guide, len(curves[0]) - 1), levels, guide, b, out)
-    average((guide, guide_mean), (b, variance))
-    in_strips(_center, guide_mean, variance)
+    guide, total, weight = np.zeros((3, *levels.shape), np.float32)
+    in_strips(partial(_make_guide, len(curves[0]) - 1), levels, guide, out)
+    guided = GuidedFilter(guide, inside)
     for label, curve in enumerate(curves, 1):
-        in_strips(partial(_select, label), labels, guide, a, b)
-        average((a, mean_a), (b, mean_b))
-        in_strips(_regress, guide_mean, variance, mean_a, mean_b)
-        average((mean_a, a), (mean_b, b))
-        in_strips(partial(_mix, curve), levels, guide, a, b, total, out)
+        in_strips(partial(np.equal, label), labels, weight)
+        guided.smooth(weight)
+        in_strips(partial(_mix, curve), levels, weight, total, out)
     in_strips(_normalize, total, out)
 
 
-def _make_guide(top: int, levels: Array, guide: Array, squares: Array, out: Array) -> None:
-    np.square(np.multiply(levels, np.float32(1 / top), out=guide), out=squares)
+def _make_guide(top: int, levels: Array, guide: Array, out: Array) -> None:
+    np.multiply(levels, np.float32(1 / top), out=guide)
     out[...] = 0
 
 
-def _center(guide_mean: Array, mean_square: Array) -> None:
-    mean_square -= guide_mean * guide_mean - _GUIDE_EPSILON
-
-
-def _select(label: int, labels: Array, guide: Array, mask: Array, product: Array) -> None:
-    mask[...] = labels == label
-    np.multiply(guide, mask, out=product)
-
-
-def _regress(guide_mean: Array, variance: Array, offset: Array, slope: Array) -> None:
-    """From the means of mask and guide·mask, fit the mask as a line in the guide."""
-    slope -= guide_mean * offset
-    slope /= variance
-    offset -= slope * guide_mean
-
-
-def _mix(
-    curve: Array,
-    levels: Array,
-    guide: Array,
-    offset: Array,
-    slope: Array,
-    total: Array,
-    out: Array,
-) -> None:
-    weight = np.clip(slope * guide + offset, 0, 1)
+def _mix(curve: Array, levels: Array, weight: Array, total: Array, out: Array) -> None:
+    np.clip(weight, 0, 1, out=weight)
     total += weight
     out += weight * look_up(levels, curve)
 

@@ -83,7 +83,7 @@ class _TileCurves(Transfer):
 
 @method
 class CLAHE(Method):
-    """Contrast-limited adaptive histogram equalization (Zuiderveld 1994)."""
+    """Contrast-limited adaptive histogram equalization."""
 
     name = "clahe"
     one_curve = False
@@ -97,7 +97,7 @@ class CLAHE(Method):
 
     clip_limit: float = Number(
         3.0,
-        "Clip limit",
+        "Contrast limit",
         "The steepest slope of a tile's curve. Higher gives more contrast and noise.",
         limits=(1e-6, math.inf),
         sweep=(0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 40.0),
@@ -105,7 +105,7 @@ class CLAHE(Method):
     ).field()
     tiles: int | tuple[int, ...] = Number(
         8,
-        "Tiles",
+        "Tiles across",
         "The number of tiles along each axis. More tiles bring out smaller detail.",
         limits=(1, 256),
         sweep=(1, 2, 4, 8, 16, 32),
@@ -114,7 +114,7 @@ class CLAHE(Method):
     ).field()
     bins: int = Number(
         256,
-        "Bins",
+        "Histogram bins",
         "The number of bins in a tile's histogram.",
         limits=(2, 4096),
         sweep=(16, 64, 256, 1024, 4096),
@@ -123,14 +123,14 @@ class CLAHE(Method):
     ).field()
     distribution: str = Choice(
         "uniform",
-        "Distribution",
+        "Target shape",
         "The shape that each tile's histogram is given.",
         options=("uniform", "rayleigh", "exponential"),
         rare=True,
     ).field()
     width: float = Number(
         0.4,
-        "Width",
+        "Target width, α",
         "The parameter of the Rayleigh or exponential shape (MATLAB's Alpha).",
         limits=(0.01, 100.0),
         sweep=(0.1, 0.2, 0.4, 0.8, 2.0, 5.0),

@@ -1,16 +1,16 @@
 """Methods that cut the histogram into classes and equalize each within its own range."""
 
-import itertools
 import math
 from abc import abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..pixels.jit import Array, helper, kernel
-from ..pixels.levels import bin_starts, coarsen
+from ..pixels.levels import coarsen
 from .base import About, CurveMethod, Fit, FitContext, Method, curve_fit, method, varied
 from .parameters import Choice, Number
+from .splitting import at_mean, at_median, equalize, last_levels, split
 
 FAMILY = "Brightness-preserving"
 MOST_CLASSES = 32
@@ -18,15 +18,15 @@ MOST_CLASSES = 32
 _PLOTTED_CLASSES = 10
 
 
-def equalize(counts: Array, thresholds: list[int]) -> Array:
-    """Spread each class over its own levels. A threshold ends its class."""
-    table = np.arange(len(counts), dtype=np.float64)
-    for before, last in itertools.pairwise([-1, *thresholds, len(counts) - 1]):
-        first = before + 1
-        totals = counts[first : last + 1].cumsum().astype(np.float64)
-        if totals.size and totals[-1]:
-            table[first : last + 1] = first + (last - first) * totals / totals[-1]
-    return table
+def splits_parameter(where: str) -> Any:
+    """Declare the `r` of a method that splits classes again and again."""
+    return Number(
+        2,
+        "Splits, r",
+        f"How many times each class is split {where}. Higher is gentler.",
+        limits=(0, 8),
+        sweep=(0, 1, 2, 3, 4, 5),
+    ).field()
 
 
 @method
@@ -44,7 +44,7 @@ class HE(CurveMethod):
 
     weighting: str = Choice(
         "counts",
-        "Weighting",
+        "Equalize by",
         "Equalize the counts, or their square roots, which is gentler (as in ImageJ).",
         options=("counts", "sqrt"),
     ).field()
@@ -70,7 +70,7 @@ class _ClassMethod(Method):
 
 @method
 class BBHE(_ClassMethod):
-    """Brightness-preserving bi-histogram equalization (Kim 1997)."""
+    """Brightness-preserving bi-histogram equalization."""
 
     name = "bbhe"
     about = About(
@@ -81,12 +81,12 @@ class BBHE(_ClassMethod):
     )
 
     def _thresholds(self, counts: Array) -> list[int]:
-        return _split_at_means(counts, 0, 1)
+        return split(counts, at_mean)
 
 
 @method
 class DSIHE(_ClassMethod):
-    """Dualistic sub-image histogram equalization (Wang, Chen and Zhang 1999)."""
+    """Dualistic sub-image histogram equalization."""
 
     name = "dsihe"
     about = About(
@@ -97,12 +97,12 @@ class DSIHE(_ClassMethod):
     )
 
     def _thresholds(self, counts: Array) -> list[int]:
-        return [int(np.searchsorted(2 * counts.cumsum(), counts.sum()))]
+        return [at_median(counts)]
 
 
 @method
 class MMBEBHE(_ClassMethod):
-    """Minimum mean brightness error bi-histogram equalization (Chen and Ramli 2003)."""
+    """Minimum mean brightness error bi-histogram equalization."""
 
     name = "mmbebhe"
     about = About(
@@ -119,12 +119,12 @@ class MMBEBHE(_ClassMethod):
         bins = np.arange(size := len(binned))
         errors = binned.sum() * (bins + size) - size * binned.cumsum()
         errors -= 2 * (binned * bins).sum()
-        return _last_levels([int(np.abs(errors).argmin())], counts)
+        return last_levels([int(np.abs(errors).argmin())], len(counts) - 1)
 
 
 @method
 class RMSHE(_ClassMethod):
-    """Recursive mean-separate histogram equalization (Chen and Ramli 2003)."""
+    """Recursive mean-separate histogram equalization."""
 
     name = "rmshe"
     about = About(
@@ -134,16 +134,28 @@ class RMSHE(_ClassMethod):
         "Chen and Ramli 2003",
     )
 
-    r: int = Number(
-        2,
-        "r",
-        "How many times each class is split at its mean. Higher is gentler.",
-        limits=(0, 8),
-        sweep=(0, 1, 2, 3, 4, 5),
-    ).field()
+    r: int = splits_parameter("at its mean")
 
     def _thresholds(self, counts: Array) -> list[int]:
-        return _split_at_means(counts, 0, self.r)
+        return split(counts, at_mean, self.r)
+
+
+@method
+class RSIHE(_ClassMethod):
+    """Recursive sub-image histogram equalization."""
+
+    name = "rsihe"
+    about = About(
+        "Recursive median split",
+        FAMILY,
+        "Classes of equal area: from full equalization (r = 0) to almost no change.",
+        "Sim, Tso and Tan 2007",
+    )
+
+    r: int = splits_parameter("at its median")
+
+    def _thresholds(self, counts: Array) -> list[int]:
+        return split(counts, at_median, self.r)
 
 
 @method
@@ -152,14 +164,14 @@ class _MultiHistogram(Method):
 
     k: int | None = Number(
         None,
-        "k",
+        "Classes, k",
         "The number of classes. More keep the image closer to the original.",
         limits=(1, MOST_CLASSES),
         sweep=(1, 2, 3, 4, 5, 6, 8, 10),
     ).field()
     rho: float = Number(
         0.8,
-        "ρ",
+        "Fidelity, ρ",
         "The weight of fidelity when k is automatic. Higher picks more classes.",
         limits=(1e-6, 1e6),
         sweep=(0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 5.0),
@@ -175,14 +187,14 @@ class _MultiHistogram(Method):
         to_8_bits = (255 / (len(binned) - 1)) ** 2 / binned.sum()
         best, costs = _class_costs(spreads, to_8_bits, float(self.rho), self.k or 0)
         k = min(self.k or int(costs.argmin()) + 1, len(costs))
-        thresholds = _last_levels(_class_ends(best, spreads, k).tolist(), gathered)
+        thresholds = last_levels(_class_ends(best, spreads, k).tolist(), context.top)
         details = {"thresholds": thresholds, "k": k, "costs": costs.tolist()}
         return curve_fit(equalize(gathered, thresholds), **details)
 
 
 @method
 class MWCVMHE(_MultiHistogram):
-    """Minimum within-class variance multi-histogram equalization (Menotti 2008)."""
+    """Minimum within-class variance multi-histogram equalization."""
 
     name = "mwcvmhe"
     _around_mean = True
@@ -196,7 +208,7 @@ class MWCVMHE(_MultiHistogram):
 
 @method
 class MMLSEMHE(_MultiHistogram):
-    """Minimum middle-level squared error multi-histogram equalization (Menotti 2008)."""
+    """Minimum middle-level squared error multi-histogram equalization."""
 
     name = "mmlsemhe"
     _around_mean = False
@@ -206,20 +218,6 @@ class MMLSEMHE(_MultiHistogram):
         "The most faithful of its family: a mild lift with little brightness shift.",
         "Menotti 2008",
     )
-
-
-def _split_at_means(counts: Array, first: int, depth: int) -> list[int]:
-    if not depth or not counts.any():
-        return []
-    mean = int((counts * np.arange(len(counts))).sum() // counts.sum())
-    below = _split_at_means(counts[: mean + 1], first, depth - 1)
-    above = _split_at_means(counts[mean + 1 :], first + mean + 1, depth - 1)
-    return [*below, first + mean, *above] if mean + 1 < len(counts) else below
-
-
-def _last_levels(bins: list[int], counts: Array) -> list[int]:
-    starts = [*bin_starts(len(counts) - 1).tolist(), len(counts)]
-    return [starts[index + 1] - 1 for index in bins]
 
 
 @kernel
@@ -270,10 +268,10 @@ def _class_ends(best: Array, spreads: Array, k: int) -> Array:
     ends, last = np.empty(k - 1, np.int64), best.shape[1] - 1
     for before in range(k - 2, -1, -1):
         least = np.inf
-        for split in range(last):
-            total = best[before, split] + spreads[split + 1, last]
+        for cut in range(last):
+            total = best[before, cut] + spreads[cut + 1, last]
             if total <= least:
-                least, ends[before] = total, split
+                least, ends[before] = total, cut
         last = ends[before]
     return ends
 
@@ -293,12 +291,12 @@ def _add_class(best: Array, spreads: Array, better: Array) -> None:
     end = best.size - 1
     for last in range(best.size):
         better[last] = np.inf
-    for split in range(0, end, 4):
-        a, b = best[split], best[split + 1]
-        c, d = best[min(split + 2, end)], best[min(split + 3, end)]
-        start = split // 16 * 16
-        first, second = spreads[split + 1, start:], spreads[split + 2, start:]
-        third, fourth = spreads[split + 3, start:], spreads[split + 4, start:]
+    for cut in range(0, end, 4):
+        a, b = best[cut], best[cut + 1]
+        c, d = best[min(cut + 2, end)], best[min(cut + 3, end)]
+        start = cut // 16 * 16
+        first, second = spreads[cut + 1, start:], spreads[cut + 2, start:]
+        third, fourth = spreads[cut + 3, start:], spreads[cut + 4, start:]
         least = better[start:]
         for i in range(least.size):
             early = _lower(a + first[i], b + second[i])

@@ -46,7 +46,7 @@ def _alpha(label: str, term: str) -> Any:
 
 @method
 class Exact(Specification, SpatialMethod):
-    """Exact histogram specification (Nikolova 2013)."""
+    """Exact histogram specification."""
 
     name = "exact"
     about = About(
@@ -59,7 +59,7 @@ class Exact(Specification, SpatialMethod):
     target: Any = target_parameter("uniform")
     beta: float = Number(
         0.1,
-        "β",
+        "Neighbour weight, β",
         "How strongly neighbours count when pixels of one level are put in order.",
         limits=(1e-4, 0.499),
         sweep=(0.01, 0.05, 0.1, 0.15, 0.2, 0.24),
@@ -67,16 +67,16 @@ class Exact(Specification, SpatialMethod):
     ).field()
     ordering: str = Choice(
         "variational",
-        "Ordering",
+        "Break ties by",
         "How pixels of one level are told apart. Variational leaves the fewest ties.",
         options=("variational", "local-mean", "wavelet"),
         rare=True,
     ).field()
-    alpha1: float = _alpha("α₁", "fidelity")
-    alpha2: float = _alpha("α₂", "smoothness")
+    alpha1: float = _alpha("Fidelity bend, α₁", "fidelity")
+    alpha2: float = _alpha("Smoothing bend, α₂", "smoothness")
     penalty: str = Choice(
         "sqrt",
-        "Penalty",
+        "Cost of a step, θ",
         "The smooth stand-in for the absolute value.",
         options=PENALTIES,
         rare=True,
@@ -84,7 +84,7 @@ class Exact(Specification, SpatialMethod):
     ).field()
     diagonal: bool = Flag(
         False,
-        "Diagonals",
+        "Diagonal neighbours",
         "Count diagonal neighbours too.",
         rare=True,
         when=_variational,

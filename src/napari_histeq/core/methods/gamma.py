@@ -1,19 +1,29 @@
 """Methods that bend the levels by a power."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ..errors import HistEqError
 from ..pixels.jit import Array
 from ..pixels.levels import coarsen, refine
-from .base import About, CurveMethod, cumulative, mean_level, method
-from .parameters import Number
+from .base import About, CurveMethod, cumulative, mean_level, method, percentiles
+from .parameters import Choice, Flag, Number
+
+#: The shapes of `stretch`. Each takes x and the gain, and runs from 0 to 1.
+_SHAPES: dict[str, Callable[[Array, float], Array]] = {
+    "linear": lambda x, gain: x,
+    "log": lambda x, gain: np.log1p(gain * x) / np.log1p(gain),
+    "asinh": lambda x, gain: np.arcsinh(gain * x) / np.arcsinh(gain),
+    # The logistic curve, written with tanh, which cannot overflow.
+    "sigmoid": lambda x, gain: (1 + np.tanh(gain * (x - 0.5) / 2) / np.tanh(gain / 4)) / 2,
+}
 
 
 @method
 class Stretch(CurveMethod):
-    """A linear stretch between two percentiles, then a power."""
+    """A stretch between two percentiles, linear or bent, then a power."""
 
     name = "stretch"
     uses_extremes = True
@@ -27,25 +37,41 @@ class Stretch(CurveMethod):
 
     low: float = Number(
         0.1,
-        "Low %",
+        "Black point, %",
         "The percentile that becomes black.",
         limits=(0.0, 100.0),
         sweep=(0.0, 0.1, 1.0, 2.0, 5.0, 20.0),
     ).field()
     high: float = Number(
         99.9,
-        "High %",
+        "White point, %",
         "The percentile that becomes white.",
         limits=(0.0, 100.0),
         sweep=(80.0, 95.0, 98.0, 99.0, 99.9, 100.0),
     ).field()
     gamma: float = Number(
         1.0,
-        "γ",
+        "Gamma, γ",
         "The power applied after the stretch. Below 1 brightens.",
         limits=(0.01, 100.0),
         sweep=(0.25, 0.5, 0.7, 1.0, 1.5, 2.0, 4.0),
         log=True,
+    ).field()
+
+    shape: str = Choice(
+        "linear",
+        "Curve shape",
+        "Log and asinh lift the faint end; sigmoid steepens the middle.",
+        options=tuple(_SHAPES),
+    ).field()
+    gain: float = Number(
+        10.0,
+        "Bend, g",
+        "How strongly the shape bends. Near 0 it is linear.",
+        limits=(0.001, 1e9),
+        sweep=(1.0, 3.0, 10.0, 30.0, 100.0, 1000.0),
+        log=True,
+        when=lambda values: values.shape != "linear",
     ).field()
 
     def __post_init__(self) -> None:
@@ -54,20 +80,17 @@ class Stretch(CurveMethod):
             raise HistEqError(f"low ({self.low:g} %) must be below high ({self.high:g} %).")
 
     def curve(self, counts: Array) -> Array | None:
-        totals = counts.cumsum()
-        ranks = (totals[-1] - 1) * np.array([self.low, self.high]) / 100
-        below = np.searchsorted(totals, np.floor(ranks), "right")
-        above = np.searchsorted(totals, np.ceil(ranks), "right")
-        black, white = below + (above - below) * (ranks % 1)
+        black, white = percentiles(counts, np.array([self.low, self.high]))
         if black >= white:
             return None
         share = np.clip((np.arange(len(counts)) - black) / (white - black), 0, 1)
+        share = _SHAPES[self.shape](share, self.gain).clip(0, 1)
         return np.asarray((len(counts) - 1) * share**self.gamma)
 
 
 @method
 class AGCWD(CurveMethod):
-    """Adaptive gamma correction with a weighting distribution (Huang et al. 2013)."""
+    """Adaptive gamma correction with a weighting distribution."""
 
     name = "agcwd"
     uses_extremes = True
@@ -82,10 +105,15 @@ class AGCWD(CurveMethod):
 
     alpha: float = Number(
         0.5,
-        "α",
+        "Adaptation, α",
         "How closely the gamma follows the histogram. Lower is smoother.",
         limits=(0.0, 10.0),
         sweep=(0.0, 0.25, 0.5, 0.75, 1.0, 1.5),
+    ).field()
+    full_range: bool = Flag(
+        False,
+        "Reach up to white",
+        "Brighten towards the top of the range, not only to the brightest level present.",
     ).field()
 
     def curve(self, counts: Array) -> Array | None:
@@ -94,7 +122,7 @@ class AGCWD(CurveMethod):
             return None
         weights = ((binned - binned.min()) / spread) ** self.alpha
         powers = 1 - refine(cumulative(weights), len(counts) - 1)
-        brightest = np.flatnonzero(counts)[-1]
+        brightest = len(counts) - 1 if self.full_range else np.flatnonzero(counts)[-1]
         table = brightest * np.minimum(np.arange(len(counts)) / brightest, 1) ** powers
         table[0] = 0
         return np.asarray(table)
@@ -102,7 +130,7 @@ class AGCWD(CurveMethod):
 
 @method
 class AGC(CurveMethod):
-    """Adaptive gamma correction (Rahman et al. 2016)."""
+    """Adaptive gamma correction."""
 
     name = "agc"
     about = About(

@@ -10,9 +10,9 @@ from ..pixels.jit import Array, frozen, kernel
 from ..pixels.levels import bin_count, refine, to_bins
 from ..pixels.regions import Shape
 from .base import About, Fit, FitContext, Method, Statistic, curve_fit, method
-from .classes import equalize
 from .matching import match_cumulatives
 from .parameters import Number
+from .splitting import equalize
 
 FAMILY = "Context-aware"
 
@@ -83,7 +83,7 @@ class _Pairs(Statistic):
 
 @method
 class WAHE(Method):
-    """Weighted-approximated histogram equalization (Arici et al. 2009)."""
+    """Weighted-approximated histogram equalization."""
 
     name = "wahe"
     about = About(
@@ -102,7 +102,7 @@ class WAHE(Method):
     ).field()
     threshold: float = Number(
         2.0,
-        "Threshold",
+        "Smallest edge",
         "The step, in 8-bit levels, above which a pixel counts as an edge.",
         limits=(0.0, 255.0),
         sweep=(0.0, 2.0, 5.0, 10.0, 20.0, 40.0),
@@ -121,7 +121,7 @@ class WAHE(Method):
 
 @method
 class CVC(Method):
-    """Contextual and variational contrast enhancement (Celik and Tjahjadi 2011)."""
+    """Contextual and variational contrast enhancement."""
 
     name = "cvc"
     about = About(
@@ -133,7 +133,7 @@ class CVC(Method):
 
     window: int = Number(
         7,
-        "Window",
+        "Window size",
         "The side of the neighbourhood, in pixels.",
         limits=(3, 31),
         sweep=(3, 5, 7, 11, 15),
@@ -164,7 +164,7 @@ class CVC(Method):
 
 @method
 class LDR(Method):
-    """Layered difference representation (Lee, Lee and Kim 2013)."""
+    """Layered difference representation."""
 
     name = "ldr"
     about = About(
@@ -176,7 +176,7 @@ class LDR(Method):
 
     alpha: float = Number(
         2.5,
-        "α",
+        "Common steps, α",
         "How much the most common step sizes dominate.",
         limits=(0.0, 20.0),
         sweep=(0.0, 1.0, 2.5, 4.0, 6.0),

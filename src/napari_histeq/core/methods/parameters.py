@@ -23,6 +23,7 @@ class Parameter(ABC):
     """What all kinds share."""
 
     default: Any
+    #: A few plain words, with the paper's symbol after a comma: "Classes, k".
     label: str
     help: str
     _: KW_ONLY
@@ -34,6 +35,11 @@ class Parameter(ABC):
     def field(self) -> Any:
         """Return the dataclass field that carries this declaration."""
         return field(default=self.default, metadata={"parameter": self})
+
+    @property
+    def kind(self) -> str:
+        """The type of its values, as a docstring names it."""
+        return "array_like"
 
     @abstractmethod
     def check(self, name: str, value: Any) -> Any:
@@ -69,6 +75,11 @@ class Number(Parameter):
     def integer(self) -> bool:
         """Whether only whole numbers are allowed."""
         return isinstance(self.limits[0], int)
+
+    @property
+    def kind(self) -> str:
+        one = "int" if self.integer else "float"
+        return f"{one} or sequence" if self.several else one
 
     def check(self, name: str, value: Any) -> Any:
         if value is None and self.default is None:
@@ -114,6 +125,10 @@ class Choice(Parameter):
 
     options: tuple[str, ...]
 
+    @property
+    def kind(self) -> str:
+        return "str"
+
     def check(self, name: str, value: Any) -> Any:
         if not isinstance(value, str):
             raise self.refuse(name, value)
@@ -128,6 +143,10 @@ class Choice(Parameter):
 @dataclass(frozen=True)
 class Flag(Parameter):
     """On or off."""
+
+    @property
+    def kind(self) -> str:
+        return "bool"
 
     def check(self, name: str, value: Any) -> bool:
         if not isinstance(value, bool | np.bool_):

@@ -16,8 +16,8 @@ from ..pixels.jit import Array, frozen, helper, kernel
 from ..pixels.levels import Levels, bin_count, to_bins
 from ..pixels.regions import Shape
 from .base import About, CurveMethod, Fit, FitContext, Method, Statistic, Transfer, method
-from .classes import equalize
 from .parameters import Choice
+from .splitting import equalize
 
 FAMILY = "Colour"
 #: By the number of channels in a histogram, the channels of each histogram.
@@ -108,7 +108,7 @@ class _CubeMethod(Method):
 class _HuePreserving(_CubeMethod):
     gamut: str = Choice(
         "limit",
-        "Gamut",
+        "Colours out of range",
         "At the edge of the colour cube: limit the shift and keep the hue, or clip.",
         options=("limit", "clip"),
     ).field()
@@ -134,7 +134,7 @@ class C1DHE(CurveMethod):
 
 @method
 class HP1DHE(_HuePreserving):
-    """Hue-preserving equalization from 1-D histograms (Menotti et al. 2012)."""
+    """Hue-preserving equalization from 1-D histograms."""
 
     name = "hp1dhe"
     _order = 1
@@ -150,7 +150,7 @@ class HP1DHE(_HuePreserving):
 
 @method
 class HP2DHE(_HuePreserving):
-    """Hue-preserving equalization from 2-D histograms (Menotti et al. 2012)."""
+    """Hue-preserving equalization from 2-D histograms."""
 
     name = "hp2dhe"
     _order = 2
@@ -166,7 +166,7 @@ class HP2DHE(_HuePreserving):
 
 @method
 class TV3DHE(_CubeMethod):
-    """Equalization of the 3-D histogram (Trahanias and Venetsanopoulos 1992)."""
+    """Equalization of the 3-D histogram."""
 
     name = "tv3dhe"
     _order = 3

@@ -14,7 +14,7 @@ from .parameters import Number
 
 @method
 class GLE(SpatialMethod):
-    """Global and local enhancement (Singh, Yadav and Singh 2016)."""
+    """Global and local enhancement."""
 
     name = "gle"
     about = About(
@@ -26,7 +26,7 @@ class GLE(SpatialMethod):
 
     window: int = Number(
         3,
-        "Window",
+        "Window size",
         "The side of the neighbourhood, in pixels.",
         limits=(1, 1001),
         sweep=(1, 3, 7, 15, 31, 63),
@@ -48,7 +48,7 @@ class GLE(SpatialMethod):
 
 @method
 class MSRCR(SpatialMethod):
-    """Multiscale retinex with colour restoration (Jobson, Rahman and Woodell 1997)."""
+    """Multiscale retinex with colour restoration."""
 
     name = "msrcr"
     about = About(
@@ -61,14 +61,14 @@ class MSRCR(SpatialMethod):
 
     saturate: float = Number(
         1.0,
-        "Saturate %",
+        "Saturated pixels, %",
         "The percentage of pixels that become black, and of those that become white.",
         limits=(0.0, 49.0),
         sweep=(0.0, 0.5, 1.0, 2.0, 5.0, 10.0),
     ).field()
     sigmas: float | tuple[float, ...] = Number(
         (15.0, 80.0, 250.0),
-        "Scales σ",
+        "Blur widths, σ",
         "The widths of the Gaussian surrounds, in pixels.",
         limits=(1.0, 10000.0),
         sweep=(5.0, 15.0, 40.0, 80.0, 250.0),
