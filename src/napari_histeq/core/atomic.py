@@ -1,33 +1,210 @@
-"""Files and folders that appear whole or not at all."""
+"""Files and folders that appear whole or not at all.
 
+They are written as drafts in a hidden folder beside their place, and then moved. The
+writer holds a lock on a file in that folder, which the system lifts when the process
+ends in any way. That is how a later run tells what a killed one has left.
+"""
+
+import errno
+import json
 import os
+import re
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+import socket
+import stat
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
+from typing import BinaryIO
 
 from .errors import HistEqError
+
+_FOLDER_NAME = re.compile(r"\.histeq-[0-9a-f]{4,12}")
+#: It holds the writer's host, and in a second line the names that are being replaced.
+_LOCK = "lock"
+#: Drafts whose lock cannot tell, such as another host's, are left for this many seconds.
+_PATIENCE = 24 * 60 * 60
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a draft to write, which takes the place of `path` if the block succeeds."""
-    # Not tempfile.mkdtemp: on Windows, what is made in there stays private when moved.
-    scratch = path.parent / f".histeq-{os.urandom(6).hex()}"
-    draft, old = scratch / path.name, scratch / "replaced" / path.name
-    try:
-        scratch.mkdir()
+    with replacing_together([path]) as (draft,):
         yield draft
+
+
+@contextmanager
+def replacing_together(paths: Sequence[Path]) -> Iterator[list[Path]]:
+    """Yield drafts for an output and the files beside it, to replace all or none.
+
+    At no moment does an old one lie beside a new one.
+    """
+    parent = paths[0].parent
+    try:
+        _clear_once(parent.absolute())
+        folder, settled = _new_folder(parent), True
         try:
-            if draft.is_dir() and path.is_dir():  # no call swaps two folders at once
-                old.parent.mkdir()
-                path.replace(old)
-            draft.replace(path)
+            with (folder / _LOCK).open("w+b", buffering=0) as lock:
+                with suppress(OSError):  # some network drives have no locks
+                    _acquire(lock)
+                    lock.write(socket.gethostname().encode())
+                yield _drafts(folder, paths)
+                lock.write(b"\n" + json.dumps([path.name for path in paths]).encode())
+                settled = False
+                try:
+                    _move_in(folder, paths)
+                except BaseException:
+                    _move_back(folder, paths)
+                    lock.truncate(0)
+                    settled = True
+                    raise
+                settled = True
         finally:
-            if old.exists() and draft.exists():
-                old.replace(path)
+            if settled:  # or it holds old files, which the next run puts back
+                _remove(folder)
     except OSError as error:
-        cause = (error.strerror or error) if scratch.parent.exists() else "No such folder"
-        raise HistEqError(f"Could not write {path}: {cause}.") from error
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+        cause = (error.strerror or error) if parent.exists() else "No such folder"
+        raise HistEqError(f"Could not write {paths[0]}: {cause}.") from error
+
+
+def clear_leftovers(parent: Path) -> None:
+    """Remove the drafts of runs that were killed, and settle what they were moving."""
+    for folder in _draft_folders(parent):
+        with suppress(OSError, ValueError, TypeError):
+            with ExitStack() as stack:
+                host, moving = b"", b""
+                if (folder / _LOCK).exists():
+                    lock = stack.enter_context((folder / _LOCK).open("r+b", buffering=0))
+                    host, _, moving = lock.read().partition(b"\n")
+                    if host:
+                        _acquire(lock)  # which fails while its writer lives
+                        lock.seek(0)
+                        host, _, moving = lock.read().partition(b"\n")
+                if host != socket.gethostname().encode() and not _long_untouched(folder):
+                    continue
+                if moving.endswith(b"]"):
+                    _settle(folder, [parent / Path(name).name for name in json.loads(moving)])
+                    lock.truncate(0)
+            _remove(folder)
+
+
+#: Listing a folder for each file that is written to it would take ever longer.
+_clear_once = lru_cache(maxsize=64)(clear_leftovers)
+
+
+def _draft_folders(parent: Path) -> list[Path]:
+    with suppress(OSError), os.scandir(parent) as entries:
+        return [
+            Path(entry)
+            for entry in entries
+            if _FOLDER_NAME.fullmatch(entry.name) and entry.is_dir(follow_symlinks=False)
+        ]
+    return []
+
+
+def _long_untouched(folder: Path) -> bool:
+    times = (path.lstat().st_mtime for path in (folder, *folder.rglob("*")))
+    return time.time() - max(times) > _PATIENCE
+
+
+def _new_folder(parent: Path) -> Path:
+    # Not tempfile.mkdtemp: on Windows, what is made in there stays private when moved.
+    while True:
+        folder = parent / f".histeq-{os.urandom(2).hex()}"
+        with suppress(FileExistsError):
+            folder.mkdir()
+            return folder
+
+
+def _drafts(folder: Path, paths: Sequence[Path]) -> list[Path]:
+    """Name drafts by a number and their ending, as Windows limits a path's length."""
+    endings = (re.findall(r"(?:\.\w{1,3})?\.\w+$|$", path.name)[0] for path in paths)
+    return [folder / f"{number}{ending}" for number, ending in enumerate(endings)]
+
+
+def _old_ones(folder: Path, paths: Sequence[Path]) -> list[tuple[Path, Path]]:
+    """Pair each path with where its old file is kept while the new one moves in."""
+    return [(path, folder / f"old{number}") for number, path in enumerate(paths)]
+
+
+def _move_in(folder: Path, paths: Sequence[Path]) -> None:
+    pairs = list(zip(_drafts(folder, paths), paths, strict=True))
+    for draft, path in pairs:
+        if os.path.isdir(path) and not (draft.is_dir() or path.is_symlink()):  # noqa: PTH112
+            raise OSError(errno.EISDIR, f"A folder has the name {path.name}")
+    if paths[1:] or pairs[0][0].is_dir():  # a lone file is replaced in one step
+        for path, old in reversed(_old_ones(folder, paths)):
+            if os.path.lexists(path):
+                _move(path, old, path)
+    for draft, path in pairs:
+        _move(draft, path, path)
+
+
+def _move_back(folder: Path, paths: Sequence[Path]) -> None:
+    """Undo a `_move_in` that has stopped half way."""
+    pairs = list(zip(_drafts(folder, paths), paths, strict=True))
+    if pairs[-1][0].exists():
+        for draft, path in reversed(pairs):
+            if not draft.exists():
+                _move(path, draft, path)
+        _settle(folder, paths)
+
+
+def _settle(folder: Path, paths: Sequence[Path]) -> None:
+    """Put beside an output what belongs to it: the new if it is new, or else the old."""
+    drafts = _drafts(folder, paths)
+    moves = _old_ones(folder, paths)
+    if not drafts[0].exists():
+        moves = list(zip(paths, drafts, strict=True))
+    for path, kept in moves:
+        if os.path.lexists(kept):
+            if os.path.lexists(path):
+                return  # another run has written it since
+            _move(kept, path, path)
+
+
+def _move(source: Path, target: Path, named: Path) -> None:
+    # On Windows, a virus scanner holds each new file open for a moment.
+    for pause in (0.05, 0.2, 0.5) if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    try:
+        source.replace(target)
+    except PermissionError as error:
+        raise PermissionError(
+            error.errno,
+            f"{named.name} is open in another program, or is read-only. Close it there, "
+            "or choose another place",
+        ) from error
+
+
+def _acquire(lock: BinaryIO) -> None:
+    """Lock an open file until it is closed, or raise OSError at once."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        lock.seek(0)
+        msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _remove(folder: Path) -> None:
+    """Remove a folder with all that it holds, read-only or not."""
+    shutil.rmtree(folder, ignore_errors=True)
+    if not folder.exists():
+        return
+    for top, folders, files in os.walk(folder):
+        # Windows protects a file by its own mode, and other systems by its folder's.
+        for name in folders + files if sys.platform == "win32" else folders:
+            if not (path := Path(top, name)).is_symlink():
+                with suppress(OSError):
+                    path.chmod(stat.S_IRWXU)
+    shutil.rmtree(folder, ignore_errors=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from ..core import recipe_format
-from ..core.atomic import replacing
+from ..core.atomic import clear_leftovers, replacing_together
 from ..core.errors import HistEqError, explain
 from ..core.recipe import Recipe
 from . import names, reading, sharing, writing
@@ -135,6 +135,7 @@ class Batch:
                     f"written as {task.output.name}. Rename one, or run them into "
                     "different folders."
                 )
+        clear_leftovers(self.folder)
         outputs = [task.output for task in tasks]
         sidecars = [writing.sidecar(path) for path in outputs if not self.in_the_way(path)]
         members = {file for task in tasks for file in task.inputs[0].series.files}
@@ -201,10 +202,8 @@ class Batch:
 
         kind = writing.check_output(task.output)
         said = Remarks([], [], [])
-        with (
-            replacing(writing.sidecar(task.output)) as beside,
-            replacing(task.output) as draft,
-        ):
+        paths = [task.output, writing.sidecar(task.output)]
+        with replacing_together(paths) as (draft, beside):
             for field in (found.series for found in task.inputs):
                 for above in reversed(Path(field.key).parents):
                     write_group(draft / above, field.groups.get("/".join(above.parts), {}))

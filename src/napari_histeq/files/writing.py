@@ -5,14 +5,16 @@ import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..core import recipe_format
-from ..core.atomic import replacing
+from ..core.atomic import replacing_together
 from ..core.errors import HistEqError
+from ..core.pixels.levels import type_span
 from ..core.pixels.source import Sliceable, chunk_shape
 from ..core.running.on_demand import Enhancement, Pyramid
 from ..core.running.result_array import ResultArray
@@ -26,6 +28,7 @@ _WRITERS = {
     "ome-zarr": "omezarr_writer",
     "png": "photo",
 }
+_PICTURE_ENDINGS = (".gif", ".jpeg", ".jpg", ".mp4", ".pdf", ".svg")
 
 
 def sidecar(path: Path) -> Path:
@@ -54,17 +57,19 @@ def export(
     Returns notes on what the file could not hold.
     """
     kind = check_output(path)
-    with replacing(sidecar(path)) as beside:
+    with replacing_together([path, sidecar(path)]) as (draft, beside):
         beside.write_text(recipe_format.to_json(dict(recipe)), encoding="utf-8")
-        with replacing(path) as draft:
-            return write(pixels, description, recipe, draft, kind)
+        return write(pixels, description, recipe, draft, kind)
 
 
 def check_output(path: Path) -> str:
     """Return the format that an output's name asks for, if it can be written there."""
     if (kind := names.format_of(path)) is None:
         endings = ", ".join(endings[0] for endings in names.FORMATS.values())
-        raise HistEqError(f"{path.name} has no known ending. Use one of {endings}.")
+        message = f"{path.name} has no known ending. Use one of {endings}."
+        if path.suffix.lower() in _PICTURE_ENDINGS:
+            message += " For a picture or a movie, use Save picture or napari-histeq render."
+        raise HistEqError(message)
     if path.is_dir() and not (kind == "ome-zarr" and names.is_zarr(path)):
         raise HistEqError(f"{path} is a folder that holds no image. Choose another name.")
     return kind
@@ -80,11 +85,14 @@ def write(
     """Write to a path that is free, and return notes on what is lost."""
     notes = []
     if description.inverted:
-        pixels = _reversed_values(pixels, description)
+        pixels, description = _reversed_values(pixels, description)
         notes.append("its values are reversed, so that every program shows it alike")
     pixels, description = _plane_last(pixels, description)
     if description.axes[-2:] not in ("YX", "??"):
         notes.append(f"its {description.axes[-2:]} planes are written as YX")
+    named = zip(description.axes[:-2], description.named_axes(), strict=False)
+    if (given := [new for old, new in named if old != new]) and kind != "png":
+        notes.append(f"an axis without a name is written as {' and '.join(given)}")
     module = importlib.import_module(f"{__package__}.formats.{_WRITERS.get(kind, kind)}")
     notes += module.write(pixels, description, draft, json.dumps(recipe))
     return notes + _losses(description, kind)
@@ -94,7 +102,9 @@ def _losses(description: ImageDescription, kind: str) -> list[str]:
     pictorial = kind in ("tiff", "ome-tiff", "ome-zarr")
     named = any(c.name or c.color for c in description.channels)
     placed = description.affine is not None
+    limits = any(c.contrast_limits for c in description.channels)
     lost = {
+        "its contrast limits": limits and kind in ("ome-tiff", "nrrd", "mrc"),
         "its place in the patient": placed and kind not in ("nifti", "nrrd"),
         "its channels' names and colours": named and not pictorial,
         "its ImageJ Info": bool(description.info) and kind not in ("tiff", "ome-tiff"),
@@ -119,7 +129,7 @@ def _plane_last(
     return Reordered(pixels, [*order, *colour]), description.select(order)
 
 
-def _reversed_values(pixels: Sliceable, description: ImageDescription) -> Sliceable:
+def _reversed_values(pixels: Sliceable, description: ImageDescription) -> tuple[Sliceable, ImageDescription]:
     """Turn low values into high ones. Few programs heed a tag that asks for that."""
     dtype, top = pixels.dtype, 2 ** (description.bits or 0) - 1
     total: Any = None
@@ -140,7 +150,15 @@ def _reversed_values(pixels: Sliceable, description: ImageDescription) -> Slicea
             turned[..., 3] = values[..., 3]
         return turned
 
-    return Mapped(pixels, reverse)
+    # ~value swaps the two ends of the type.
+    ends = float(sum(type_span(dtype)) if total is None else total)
+    channels = tuple(
+        replace(channel, contrast_limits=(ends - shown[1], ends - shown[0]))
+        if (shown := channel.contrast_limits)
+        else channel
+        for channel in description.channels
+    )
+    return Mapped(pixels, reverse), replace(description, channels=channels)
 
 
 def protect(inputs: Iterable[Path], outputs: Sequence[Path]) -> None:
