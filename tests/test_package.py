@@ -73,7 +73,7 @@ SHARED_FLAGS = (
 FLAGS = {
     "": "--version",
     "enhance": f"{SHARED_FLAGS} -o --output --recipe -p --param --dtype --format "
-    "--skip-existing --shared --fit-on --input-axes --pixel-size --time-step",
+    "--skip-existing --shared --fit-on --input-axes --pixel-size --time-step --scheduler",
     "compare": f"{SHARED_FLAGS} --csv",
     "suggest": f"{SHARED_FLAGS.removeprefix('-m --method ')} -o --output --aim "
     "--max-shift --min-psnr",

@@ -14,8 +14,11 @@ from numpy.testing import assert_array_equal
 
 import napari_histeq as he
 from napari_histeq.core.atomic import replacing
+from napari_histeq.core.pixels.threads import Cancelled, Watch
+from napari_histeq.files.batch import Batch
 from napari_histeq.files.names import FORMATS
 from napari_histeq.files.reading import open_image
+from napari_histeq.files.treatment import Treatment
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs links, limits or signals")
 
@@ -259,3 +262,153 @@ def test_outputs_have_ordinary_permissions(image, run):
     run("enhance in -o out -m he")
     assert Path("out/a.ome.zarr").stat().st_mode == Path("in").stat().st_mode
     assert Path("out/a.tif").stat().st_mode == Path("in/a.tif").stat().st_mode
+
+
+#: Calls `act` in place of the move of this number, counted from 0.
+AT_A_MOVE = """
+    import itertools, os, pathlib, sys
+
+    moves, move = itertools.count(), pathlib.Path.replace
+
+    def replace(self, target):
+        if next(moves) == {number}:
+            {act}
+        return move(self, target)
+
+    pathlib.Path.replace = replace
+"""
+
+
+def agree(output, image):
+    """Tell whether an output has the pixels that the recipe beside it gives."""
+    expected = he.Recipe.load(f"{output}.histeq.json").apply(image)
+    return np.array_equal(np.squeeze(open_image(Path(output)).levels[0]), expected)
+
+
+@pytest.mark.parametrize("kind", ["tiff", "ome-zarr"])
+@pytest.mark.parametrize("number", range(4))
+def test_a_locked_output_or_recipe_leaves_both_as_they_were(
+    image, run, snapshot, monkeypatch, kind, number
+):
+    run(f"enhance in/a.tif -o out -m he --format {kind}")
+    before, moves, move = snapshot(), [], Path.replace
+
+    def locked(self, target):
+        if (self, target) not in moves:
+            moves.append((self, target))
+        if moves.index((self, target)) == number:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return move(self, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    done = run(f"enhance in/a.tif -o out -m bbhe --format {kind} --overwrite")
+    assert (done.status, snapshot()) == (1, before)
+    assert "is open in another program" in done.err
+
+
+def test_a_folder_in_the_place_of_the_recipe_stays(image, run, snapshot):
+    run("enhance in/a.tif -o out -m he")
+    Path("out/a.tif.histeq.json").unlink()
+    Path("out/a.tif.histeq.json/notes").mkdir(parents=True)
+    before = snapshot()
+    assert run("enhance in/a.tif -o out -m bbhe --overwrite").status == 1
+    assert snapshot() == before
+
+
+@pytest.mark.parametrize(("number", "method"), [(0, "he"), (2, "he"), (3, "bbhe")])
+def test_the_next_run_settles_what_a_killed_one_left(image, run, run_apart, number, method):
+    run("enhance in -o out -m he")
+    scene = AT_A_MOVE.format(number=number, act="os._exit(9)")
+    assert run_apart(scene, "enhance in -o out -m bbhe --overwrite").status == 9
+    assert names("out")[0].startswith(".histeq-")
+    assert not Path("out/a.tif.histeq.json").exists() or agree("out/a.tif", image)
+    assert "2 skipped" in run("enhance in -o out -m he --skip-existing").out
+    assert names("out") == ["a.tif", "a.tif.histeq.json", "b.tif", "b.tif.histeq.json"]
+    assert he.Recipe.load("out/a.tif.histeq.json").method.name == method
+    assert agree("out/a.tif", image)
+
+
+def test_the_drafts_of_a_live_run_or_of_another_host_are_left(image, run, run_apart):
+    (foreign := Path("out/.histeq-0a0a")).mkdir(parents=True)
+    (foreign / "lock").write_text("another-host")
+    with replacing(Path("out/live.txt")) as draft:
+        draft.write_text("at work")
+        assert run_apart("", "enhance in/a.tif -o out -m he").status == 0
+        assert run("enhance in/b.tif -o out -m he").status == 0
+    assert (Path("out/live.txt").read_text(), foreign.exists()) == ("at work", True)
+    for path in (foreign / "lock", foreign):
+        os.utime(path, (1e9, 1e9))
+    run("enhance in -o out -m he --skip-existing")
+    assert not foreign.exists()
+
+
+def test_a_draft_has_a_shorter_path_than_the_recipe_of_its_output():
+    with replacing(output := Path("cell 1.2.ome.tif")) as draft:
+        draft.touch()
+    assert draft.name.endswith(".ome.tif")
+    assert len(str(draft)) < len(f"{output}.histeq.json")
+
+
+def test_read_only_chunks_of_a_replaced_store_are_removed(image, run):
+    run("enhance in/a.tif -o out -m he --format ome-zarr")
+    for path in Path("out/a.ome.zarr").rglob("*"):
+        path.chmod(0o555 if path.is_dir() else 0o444)
+    assert run("enhance in/a.tif -o out -m bbhe --format ome-zarr --overwrite").status == 0
+    assert names("out") == ["a.ome.zarr", "a.ome.zarr.histeq.json"]
+
+
+def test_a_pipe_that_windows_has_closed_ends_the_run_quietly(image, run_apart):
+    scene = """
+        import errno, io
+
+        class Closed(io.TextIOWrapper):
+            def write(self, text):
+                raise OSError(errno.EINVAL, "Invalid argument")
+
+        sys.stdout = Closed(sys.stdout.detach())
+    """
+    done = run_apart(scene, "enhance in -o out -m he")
+    assert (done.status, done.err) == (1, "")
+
+
+def test_a_tilde_is_the_home_folder(image, run, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(Path("in").absolute()))
+    assert run("enhance ~/a.tif -o ~/out -m he").status == 0
+    assert names("in/out") == ["a.tif", "a.tif.histeq.json"]
+
+
+@pytest.fixture
+def many(dim):
+    """The pixels of many/0.tif and so on: enough files to be worked on at once."""
+    Path("many").mkdir()
+    images = [dim(20 + number, 30) for number in range(30)]
+    for number, pixels in enumerate(images):
+        tifffile.imwrite(f"many/{number}.tif", pixels)
+    return images
+
+
+def test_files_that_overlap_are_reported_in_order_with_their_own_pixels(many, run):
+    Path("many/7.tif").write_text("no image")
+    done = run("enhance many -o out -m clahe")
+    assert done.err.startswith("[8/30] ")
+    numbers = [number for number in range(30) if number != 7]
+    for line, number in zip(done.out.splitlines(), numbers, strict=False):
+        assert line.startswith(
+            f"[{number + 1}/30] {Path('many', f'{number}.tif')}: written"
+        )
+        expected = he.enhance(many[number], "clahe")
+        assert_array_equal(tifffile.imread(f"out/{number}.tif"), expected)
+
+
+def test_a_cancelled_run_of_such_files_leaves_whole_pairs(many):
+    watch, shares = Watch(), []
+    with watch.watching(), pytest.raises(Cancelled):
+        for _ in Batch([Path("many")], Path("out"), Treatment(he.Recipe("he"))).run():
+            shares.append(watch.progress[1])
+            if len(shares) == 2:
+                watch.cancel()
+    assert shares == [0, 1 / 30]
+    outputs = names("out")[::2]
+    assert names("out")[1::2] == [f"{name}.histeq.json" for name in outputs]
+    assert all(agree(f"out/{name}", many[int(name[:-4])]) for name in outputs)

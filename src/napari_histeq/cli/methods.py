@@ -7,6 +7,7 @@ import textwrap
 from ..core.methods import families
 from ..core.methods.base import parameters
 from ..core.pixels.threads import Watch
+from . import terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,12 +19,12 @@ def run(args: argparse.Namespace, watch: Watch) -> int:
     width = max(min(shutil.get_terminal_size().columns, 100), 60)
 
     def show(head: str, text: str, indent: int) -> None:
-        print(
+        terminal.show(
             textwrap.fill(text, width, initial_indent=head, subsequent_indent=" " * indent)
         )
 
     for family, members in families().items():
-        print(f"{family}:")
+        terminal.show(f"{family}:")
         for cls in members:
             show(f"  {cls.name:<10}", f"{cls.about.title}. {cls.about.use}", 12)
             for name, parameter in parameters(cls).items():
@@ -33,5 +34,5 @@ def run(args: argparse.Namespace, watch: Watch) -> int:
                     f"{parameter.help} Takes {parameter.describe()}.",
                     17,
                 )
-        print()
+        terminal.show("")
     return 0

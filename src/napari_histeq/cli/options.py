@@ -10,7 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import HistEqError
+from ..core.methods import resolve
+from ..core.methods.base import parameters
 from ..core.methods.fixed import FixedCurve
+from ..core.methods.targets import Reference
 from ..core.pixels.color import MODES
 from ..core.pixels.ranges import RULES
 from ..core.pixels.source import Source
@@ -63,6 +66,22 @@ def add_arguments(
     )
 
 
+def add_recipe(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags that `recipe` reads."""
+    add = parser.add_argument
+    how = parser.add_mutually_exclusive_group(required=True)
+    how.add_argument("-m", "--method", help="see 'napari-histeq methods'")
+    how.add_argument("--recipe", type=path, metavar="FILE", help="other flags override it")
+    add(
+        "-p",
+        "--param",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a parameter of the method; repeat for more",
+    )
+
+
 def add_sharing(parser: argparse.ArgumentParser) -> None:
     """Declare the flags that give all inputs one curve."""
     parser.add_argument(
@@ -97,6 +116,42 @@ def path(text: str) -> Path:
         return given if given.exists() else given.expanduser()
     except (OSError, RuntimeError):  # no user has the name that follows the ~
         return given
+
+
+def recipe(args: argparse.Namespace) -> tuple[Recipe, list[Path]]:
+    """Make the recipe that the flags ask for, and list the files that they name."""
+    recipe = Recipe.load(args.recipe) if args.recipe else Recipe(args.method)
+    if recipe.needs_mask and not args.mask:
+        raise HistEqError(f"{args.recipe} needs a mask. Give one with --mask FILE.")
+    values = dict(map(_assignment, args.param))
+    read = [args.recipe, args.mask, values.get("reference")]
+    if values.get("reference"):
+        with side_input(values["reference"]) as reference:
+            values["reference"] = Reference.of(reference)
+    dtype = getattr(args, "dtype", None)
+    return _overridden(recipe, values, dtype), list(filter(None, read))
+
+
+def _overridden(recipe: Recipe, values: dict[str, Any], dtype: str | None) -> Recipe:
+    """Set parameters and the type. In a composite, each channel takes those it has."""
+    methods = [part.method for _, part in recipe.channels if part]
+    known = {name for method in methods for name in parameters(method)}
+
+    def change(part: Recipe) -> Recipe:
+        others = known - set(parameters(part.method))
+        given = {name: value for name, value in values.items() if name not in others}
+        return replace(part, method=resolve(part.method, given), dtype=dtype or part.dtype)
+
+    return each_channel(recipe, change)
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    name, equals, given = text.partition("=")
+    if not equals:
+        raise HistEqError(f"-p takes NAME=VALUE, such as clip_limit=4, not {text!r}.")
+    name, read = name.strip().lower().replace("-", "_"), value(given)
+    is_file = name == "reference" and read is not None
+    return name, path(given) if is_file else read
 
 
 def treatment(args: argparse.Namespace, recipe: Recipe, from_file: bool) -> Treatment:

@@ -44,30 +44,39 @@ def replacing_together(paths: Sequence[Path]) -> Iterator[list[Path]]:
     """
     parent = paths[0].parent
     try:
-        _clear_once(parent.absolute())
-        folder, settled = _new_folder(parent), True
-        try:
-            with (folder / _LOCK).open("w+b", buffering=0) as lock:
-                with suppress(OSError):  # some network drives have no locks
-                    _acquire(lock)
-                    lock.write(socket.gethostname().encode())
-                yield _drafts(folder, paths)
-                lock.write(b"\n" + json.dumps([path.name for path in paths]).encode())
-                settled = False
-                try:
-                    _move_in(folder, paths)
-                except BaseException:
-                    _move_back(folder, paths)
-                    lock.truncate(0)
-                    settled = True
-                    raise
-                settled = True
-        finally:
-            if settled:  # or it holds old files, which the next run puts back
-                _remove(folder)
+        with draft_folder(parent) as (folder, lock):
+            yield _drafts(folder, paths)
+            lock.write(b"\n" + json.dumps([path.name for path in paths]).encode())
+            try:
+                _move_in(folder, paths)
+            except BaseException:
+                _move_back(folder, paths)
+                _settled(lock)
+                raise
+            _settled(lock)
     except OSError as error:
         cause = (error.strerror or error) if parent.exists() else "No such folder"
         raise HistEqError(f"Could not write {paths[0]}: {cause}.") from error
+
+
+@contextmanager
+def draft_folder(parent: Path) -> Iterator[tuple[Path, BinaryIO]]:
+    """Make a hidden folder and lock it. Afterwards remove it, unless a move is unsettled."""
+    _clear_once(parent.absolute())
+    folder, unsettled = _new_folder(parent), False
+    try:
+        with (folder / _LOCK).open("w+b", buffering=0) as lock:
+            with suppress(OSError):  # some network drives have no locks
+                _acquire(lock)
+                lock.write(socket.gethostname().encode())
+            try:
+                yield folder, lock
+            finally:
+                lock.seek(0)
+                unsettled = lock.read().endswith(b"]")
+    finally:
+        if not unsettled:
+            _remove(folder)
 
 
 def clear_leftovers(parent: Path) -> None:
@@ -86,13 +95,21 @@ def clear_leftovers(parent: Path) -> None:
                 if host != socket.gethostname().encode() and not _long_untouched(folder):
                     continue
                 if moving.endswith(b"]"):
-                    _settle(folder, [parent / Path(name).name for name in json.loads(moving)])
-                    lock.truncate(0)
+                    _settle(
+                        folder, [parent / Path(name).name for name in json.loads(moving)]
+                    )
+                    _settled(lock)
             _remove(folder)
 
 
 #: Listing a folder for each file that is written to it would take ever longer.
 _clear_once = lru_cache(maxsize=64)(clear_leftovers)
+
+
+def _settled(lock: BinaryIO) -> None:
+    """Drop the names from a lock. The host stays, in case of a kill during the removal."""
+    lock.seek(0)
+    lock.truncate(len(lock.read().partition(b"\n")[0]))
 
 
 def _draft_folders(parent: Path) -> list[Path]:

@@ -1,12 +1,13 @@
 """One recipe over many files, for the Batch dock and the command line alike."""
 
+import itertools
 import os
 import unicodedata
 from collections.abc import Generator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from ..core import recipe_format
 from ..core.atomic import clear_leftovers, replacing_together
@@ -14,12 +15,24 @@ from ..core.errors import HistEqError, explain
 from ..core.recipe import Recipe
 from . import names, reading, sharing, writing
 from .inputs import Input, Notice, Outcome, find_files, find_images, find_inputs, reason
-from .treatment import Remarks, Treatment
+from .sharing import CURVE_FILE
+from .treatment import Enhancer, Remarks, Treatment, on_demand
 from .workers import Workers
 
-__all__ = ["Batch", "Input", "Notice", "Outcome", "find_files", "find_images", "reason"]
-#: Where in the output folder a run keeps the curve that it has fitted.
-CURVE_FILE = "fixed_curve.json"
+if TYPE_CHECKING:
+    from .cluster import Cluster
+
+__all__ = [
+    "CURVE_FILE",
+    "Batch",
+    "Input",
+    "Notice",
+    "Outcome",
+    "find_files",
+    "find_images",
+    "reason",
+]
+_LABEL = "Enhancing files"
 _TO_REPLACE = "Add --overwrite to replace outputs, or --skip-existing to resume a run."
 
 
@@ -35,6 +48,11 @@ class Task:
     def path(self) -> Path:
         """The file that stands for the input."""
         return self.inputs[0].series.path
+
+    @property
+    def pixels(self) -> int | None:
+        """Its size, if it can be worked on beside others."""
+        return None if self.as_plate else self.inputs[0].pixels
 
 
 @dataclass(frozen=True)
@@ -55,29 +73,60 @@ class Batch:
     #: Whether all get one curve. It is fitted on `fit_on` if there are any, or on all.
     shared: bool = False
     fit_on: Sequence[Path] = ()
+    #: The address of a dask cluster that does the work.
+    scheduler: str | None = None
 
     def run(self) -> Generator[Outcome | Notice, None, None]:
         """Do the whole batch, and yield what there is to say as it goes.
 
-        A `HistEqError` refuses the run before any output is written. Progress goes to
-        the `Watch` that is watching, which can also cancel.
+        A `HistEqError` refuses or ends the run. Progress goes to the `Watch` that is
+        watching, which can also cancel.
         """
-        references = (
-            find_inputs(self.fit_on, self.series, self.stack) if self.fit_on else []
+        if self.scheduler is None:
+            yield from self._run(None)
+            return
+        from .cluster import connected
+
+        # Workers stand in other folders, so they are given whole paths.
+        absolute = replace(
+            self,
+            inputs=[path.absolute() for path in self.inputs],
+            fit_on=[path.absolute() for path in self.fit_on],
+            folder=self.folder.absolute(),
         )
-        fitting = (self.shared or references) and not sharing.is_fixed(
-            self.treatment.recipe
-        )
+        with (
+            connected(self.scheduler) as cluster,
+            closing(absolute._run(cluster)) as reports,
+        ):
+            try:
+                yield from map(self._as_given, reports)
+            finally:
+                cluster.tidy(absolute.folder)
+
+    def _run(self, cluster: "Cluster | None") -> Generator[Outcome | Notice, None, None]:
+        recipe = self.treatment.recipe
+        fitting = (self.shared or self.fit_on) and not sharing.is_fixed(recipe)
         if fitting:
-            sharing.check(self.treatment.recipe)
-        read = [file for image in references for file in image.series.files]
+            sharing.check(recipe)
+        fit_on = find_inputs(self.fit_on, self.series, self.stack) if self.fit_on else []
+        read = [file for image in fit_on for file in image.series.files]
         tasks, passed = self.prepare(read, [self.folder / CURVE_FILE] if fitting else [])
-        workers, job, written = Workers(), self, 0
+        if cluster:
+            cluster.check([*read, *(task.path for task in tasks)], self.folder)
+        job, written = self, 0
         if fitting:
-            images = references or [image for task in tasks for image in task.inputs]
-            job = replace(self, treatment=(yield from self._one_curve(images, workers)))
+            images = [image for task in tasks for image in task.inputs]
+            treatment, notices = sharing.for_folder(
+                self.treatment, images, fit_on, self.folder, self.existing, cluster
+            )
+            job = replace(self, treatment=treatment)
+            yield from notices
         yield from passed
-        with closing(workers.map(job.run_one, tasks, "Enhancing files")) as outcomes:
+        if cluster:
+            outcomes = job._on_cluster(tasks, cluster)
+        else:
+            outcomes = Workers().map(job.run_one, tasks, _LABEL)
+        with closing(outcomes):
             for number, outcome in enumerate(outcomes, 1):
                 written += outcome.status == "written"
                 yield replace(outcome, place=(number, len(tasks)))
@@ -87,30 +136,36 @@ class Batch:
                 "Add --shared to give all one curve.",
             )
 
-    def _one_curve(
-        self, images: Sequence[Input], workers: Workers
-    ) -> Generator[Notice, None, Treatment]:
-        """Fit the curve and save it, or take that of the run which is being resumed."""
-        path = self.folder / CURVE_FILE
-        if not self.in_the_way(path):
-            treatment, notices = sharing.fit(
-                self.treatment, images, skip_unreadable=not self.fit_on, workers=workers
-            )
-            treatment.recipe.save(path)
-            yield from notices
-            yield Notice(f"It is saved as {path}.", "Give it to --recipe for later images.")
-            return treatment
-        named = [image.name for image in images] if self.fit_on else None
-        if self.existing == "skip":
-            stored = Recipe.load(path)
-            if sharing.comes_from(stored, self.treatment, named):
-                yield Notice(f"The curve of the earlier run is used again, from {path}.")
-                return replace(self.treatment, recipe=stored, value_range=None)
-        whose = "a run with other settings" if self.existing == "skip" else "an earlier run"
-        raise HistEqError(
-            f"{path} exists already, from {whose}. To keep that curve, use it as the "
-            "recipe. To fit a new one, overwrite the results or choose another folder."
-        )
+    def _on_cluster(
+        self, tasks: Sequence[Task], cluster: "Cluster"
+    ) -> Generator[Outcome, None, None]:
+        """Give each file to a worker; or, of a lone lazy image, each chunk."""
+        if len(tasks) == 1 and _is_lazy(tasks[0]):
+            yield self.run_one(tasks[0], cluster.enhanced)
+            return
+        # This is settled here, as a task that is done again may find its own output.
+        free = [not self.in_the_way(task.output) for task in tasks]
+        work = replace(self, existing="overwrite").run_one
+        sent = list(itertools.compress(tasks, free))
+        with closing(cluster.map(work, sent, _LABEL, _failed)) as outcomes:
+            for task, is_free in zip(tasks, free, strict=True):
+                yield next(outcomes) if is_free else self._left(task)
+
+    def _as_given(self, report: Outcome | Notice) -> Outcome | Notice:
+        """Write paths as the user did, in a report on whole ones."""
+        if isinstance(report, Notice):
+            return replace(report, text=self._shortened(report.text))
+        path = Path(self._shortened(str(report.path)))
+        return replace(report, path=path, detail=self._shortened(report.detail))
+
+    def _shortened(self, text: str) -> str:
+        for given in {self.folder, *self.inputs}:
+            if not given.is_absolute():
+                whole, short = (str(path / "_")[:-1] for path in (given.absolute(), given))
+                text = text.replace(whole, short)
+                if text == whole[:-1]:
+                    return str(given)
+        return text
 
     def prepare(
         self, also_read: Sequence[Path] = (), also_written: Sequence[Path] = ()
@@ -149,16 +204,14 @@ class Batch:
             raise HistEqError(f"Cannot make the output folder. {explain(error)}") from None
         return tasks, passed
 
-    def run_one(self, task: Task) -> Outcome:
+    def run_one(self, task: Task, enhanced: Enhancer = on_demand) -> Outcome:
         """Write one output. A failure is an outcome, so that the others go on."""
         if self.in_the_way(task.output):
             return self._left(task)
         try:
-            said = self._plate(task) if task.as_plate else self._image(task)
+            said = self._plate(task) if task.as_plate else self._image(task, enhanced)
         except Exception as error:
-            number = task.inputs[0].number
-            which = f"Series {number}: " if number else ""
-            return Outcome(task.path, "failed", which + reason(error))
+            return _failed(task, error)
         notes = f" ({'; '.join(dict.fromkeys(said.notes))})" if said.notes else ""
         warning, remedy = (
             " ".join(dict.fromkeys(x)) for x in (said.warnings, said.remedies)
@@ -188,11 +241,11 @@ class Batch:
         """Tell whether an output exists, and is not to be replaced."""
         return self.existing != "overwrite" and os.path.lexists(output)
 
-    def _image(self, task: Task) -> Remarks:
+    def _image(self, task: Task, enhanced: Enhancer) -> Remarks:
         writing.check_output(task.output)
         treated = self.treatment.settle(task.inputs[0].series.open())
         about, stored = treated.description, treated.recipe.to_dict()
-        pixels = treated.pixels()
+        pixels = treated.pixels(enhanced)
         said = treated.remarks()
         said.notes.extend(writing.export(pixels, about, stored, task.output))
         return said
@@ -226,3 +279,19 @@ class Batch:
         ):
             ending = names.FORMATS["ome-tiff"][0]
         return self.folder / (found.stem + ending)
+
+
+def _failed(task: Task, error: Exception) -> Outcome:
+    number = task.inputs[0].number
+    return Outcome(
+        task.path,
+        "failed",
+        f"Series {number}: {reason(error)}" if number else reason(error),
+    )
+
+
+def _is_lazy(task: Task) -> bool:
+    if not task.as_plate:
+        with suppress(HistEqError):  # its worker will report that
+            return hasattr(task.inputs[0].series.open().levels[0], "chunks")
+    return False

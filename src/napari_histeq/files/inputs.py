@@ -1,5 +1,6 @@
 """The images that a run takes, and what it says of each."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -66,6 +67,12 @@ class Input:
     def name(self) -> str:
         """Its label without the folder."""
         return self._numbered(self.series.stem or self.series.path.name)
+
+    @property
+    def pixels(self) -> int | None:
+        """Its size, if its headers tell and its library can read on several threads."""
+        threadsafe = names.adapter_for(self.series.path) in ("tiff", "photo")
+        return math.prod(self.series.shape) if threadsafe and self.series.shape else None
 
     def _numbered(self, text: str) -> str:
         return f"{text} (series {self.number})" if self.number else text

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -27,6 +27,16 @@ from .writing import full_resolution
 APART = "apart"
 #: Outliers are looked for in about this many pixels of each channel.
 _MOST_INSPECTED = 1 << 24
+
+
+#: Gives the finest level of a recipe's result.
+Enhancer = Callable[[Recipe, list[Source]], Sliceable]
+
+
+def on_demand(recipe: Recipe, levels: list[Source]) -> Sliceable:
+    """Enhance in this process, as the result is read."""
+    # No statistic is needed twice but a shared range, which is small.
+    return full_resolution(Enhancement(Pyramid(levels, budget=1 << 20), recipe))
 
 
 class Remarks(NamedTuple):
@@ -55,13 +65,10 @@ class Treated:
     #: How a composite's channels were found in the file.
     match: ChannelMatch | None = None
 
-    def pixels(self) -> Sliceable:
+    def pixels(self, enhanced: Enhancer = on_demand) -> Sliceable:
         """Return the result, which is worked out as it is read."""
-        results: list[Any] = [
-            # No statistic is needed twice but a shared range, which is small.
-            full_resolution(Enhancement(Pyramid(levels, budget=1 << 20), recipe))
-            if recipe
-            else levels[0].data
+        results = [
+            enhanced(recipe, levels) if recipe else levels[0].data
             for recipe, levels in self.parts
         ]
         axis = self.recipe.channel_axis

@@ -1,20 +1,101 @@
-"""Doing one piece of work for each of many files."""
+"""Doing one piece of work for each of many files, in this process."""
 
+from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from typing import TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Protocol, TypeVar
 
-from ..core.pixels.threads import steps
+from ..core.pixels.threads import THREADS, Watch, checkpoint, current_watch
 
-T = TypeVar("T")
+#: Files that are worked on at once have at most this many pixels together.
+MOST_PIXELS_AT_ONCE = 1 << 24
+#: Fewer files than this take turns: they gain little, and show their progress better.
+_LEAST_TO_OVERLAP = 8
+
+
+class Item(Protocol):
+    """The work of one file."""
+
+    @property
+    def pixels(self) -> int | None:
+        """Its size, if that is known and it can be read beside other files."""
+
+
+T = TypeVar("T", bound=Item)
 R = TypeVar("R")
 
 
 class Workers:
-    """This process."""
+    """Threads, so that small files are read, enhanced and written at the same time."""
 
     def map(
         self, function: Callable[[T], R], items: Sequence[T], label: str
     ) -> Generator[R, None, None]:
-        """Yield the results in the order of the items, reporting progress."""
-        for item in steps(items, label):
-            yield function(item)
+        """Yield the results in the order of the items, reporting progress.
+
+        When it is closed or cancelled, it stops the work that has begun and waits for it.
+        """
+        outer, stop = current_watch() or Watch(), Watch()
+        running: deque[tuple[Future[R], int]] = deque()
+        done = 0
+
+        def beside_others(item: T) -> R:
+            with stop.watching():
+                checkpoint()
+                return function(item)
+
+        def oldest() -> R:
+            nonlocal done
+            outer.progress = label, done / len(items)
+            checkpoint()
+            while not wait([running[0][0]], 0.1).done:
+                checkpoint()
+            done += 1
+            return running.popleft()[0].result()
+
+        with ThreadPoolExecutor(THREADS + 1, thread_name_prefix="histeq-files") as pool:
+            try:
+                for item in items:
+                    pixels = item.pixels or MOST_PIXELS_AT_ONCE
+                    alone = pixels >= MOST_PIXELS_AT_ONCE or len(items) < _LEAST_TO_OVERLAP
+                    room = 0 if alone else MOST_PIXELS_AT_ONCE - pixels
+                    while sum(n for _, n in running) > room or len(running) > 4 * THREADS:
+                        yield oldest()
+                    if alone:
+                        with _Step(outer, label, done, len(items)).watching():
+                            checkpoint()
+                            result = function(item)
+                        done += 1
+                        yield result
+                    else:
+                        running.append((pool.submit(beside_others, item), pixels))
+                while running:
+                    yield oldest()
+            finally:
+                stop.cancel()
+                outer.progress = None
+
+
+class _Step(Watch):
+    """Watches the work on one file for the run's watch, which shows it as its own."""
+
+    def __init__(self, outer: Watch, label: str, done: int, count: int) -> None:
+        self._outer = outer
+        self._between = label, done / count
+        self._prefix = f"{label}, {done + 1} of {count}: " if count > 1 else ""
+        self.progress = None
+
+    @property
+    def cancelled(self) -> bool:  # type: ignore[override]
+        return self._outer.cancelled
+
+    @property
+    def progress(self) -> tuple[str, float] | None:
+        return self._progress
+
+    @progress.setter
+    def progress(self, inner: tuple[str, float] | None) -> None:
+        self._progress = inner
+        self._outer.progress = (
+            (self._prefix + inner[0], inner[1]) if inner else self._between
+        )

@@ -68,7 +68,9 @@ def check_output(path: Path) -> str:
         endings = ", ".join(endings[0] for endings in names.FORMATS.values())
         message = f"{path.name} has no known ending. Use one of {endings}."
         if path.suffix.lower() in _PICTURE_ENDINGS:
-            message += " For a picture or a movie, use Save picture or napari-histeq render."
+            message += (
+                " For a picture or a movie, use Save picture or napari-histeq render."
+            )
         raise HistEqError(message)
     if path.is_dir() and not (kind == "ome-zarr" and names.is_zarr(path)):
         raise HistEqError(f"{path} is a folder that holds no image. Choose another name.")
@@ -129,7 +131,9 @@ def _plane_last(
     return Reordered(pixels, [*order, *colour]), description.select(order)
 
 
-def _reversed_values(pixels: Sliceable, description: ImageDescription) -> tuple[Sliceable, ImageDescription]:
+def _reversed_values(
+    pixels: Sliceable, description: ImageDescription
+) -> tuple[Sliceable, ImageDescription]:
     """Turn low values into high ones. Few programs heed a tag that asks for that."""
     dtype, top = pixels.dtype, 2 ** (description.bits or 0) - 1
     total: Any = None
