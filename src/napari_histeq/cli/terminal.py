@@ -54,7 +54,7 @@ def _piped() -> Iterator[None]:
 
 @contextmanager
 def interruptible(watch: Watch) -> Iterator[None]:
-    """Unwind on Ctrl-C, Ctrl-Break, `kill` or a closed terminal, so that drafts are removed."""
+    """Unwind on Ctrl-C, Ctrl-Break, `kill` or a closed terminal, to remove drafts."""
 
     def stop(*_: Any) -> None:
         # The flag stops work even if compiled code swallows the exception, and keeps a

@@ -61,7 +61,7 @@ def replacing_together(paths: Sequence[Path]) -> Iterator[list[Path]]:
 
 @contextmanager
 def draft_folder(parent: Path) -> Iterator[tuple[Path, BinaryIO]]:
-    """Make a hidden folder and lock it. Afterwards remove it, unless a move is unsettled."""
+    """Make a hidden folder and lock it. Then remove it, unless a move is unsettled."""
     _clear_once(parent.absolute())
     folder, unsettled = _new_folder(parent), False
     try:
