@@ -29,7 +29,7 @@ for path in sorted(pathlib.Path("in").glob("*.tif")):
 """
 OURS = "import sys; from napari_histeq.cli import main; sys.exit(main())"
 PROGRAMS = {
-    "napari-histeq": [OURS, *"enhance in -o out -m clahe".split()],
+    "napari-histeq": [OURS, "enhance", "in", "-o", "out", "-m", "clahe"],
     "OpenCV": [LOOP],
     "copy": ["import shutil; shutil.copytree('in', 'out')"],
 }
@@ -68,7 +68,8 @@ def main():
         ratios = sorted(times[name] / times["OpenCV"] for times in rounds)
         print(
             f"{name:<14} {statistics.median(times[name] for times in rounds):6.2f} s  "
-            f"{statistics.median(ratios):.2f} of OpenCV ({ratios[0]:.2f} to {ratios[-1]:.2f})"
+            f"{statistics.median(ratios):.2f} of OpenCV "
+            f"({ratios[0]:.2f} to {ratios[-1]:.2f})"
         )
 
 

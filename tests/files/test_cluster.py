@@ -18,7 +18,10 @@ pytestmark = pytest.mark.slow
 
 
 def local_cluster(**options):
-    return LocalCluster(host="127.0.0.1", dashboard_address=None, **options)
+    loopback = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(
+        host="127.0.0.1", dashboard_address=None, scheduler_kwargs=loopback, **options
+    )
 
 
 @pytest.fixture(scope="module")

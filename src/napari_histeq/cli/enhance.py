@@ -2,6 +2,7 @@
 
 import argparse
 from contextlib import closing
+from dataclasses import replace
 
 from ..core.fitting.settings import DTYPES
 from ..core.pixels.threads import Watch
@@ -12,6 +13,21 @@ from .terminal import FAILED, say, warn
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
+    add_batch_arguments(parser)
+    add = parser.add_argument
+    add("--dtype", type=str.lower, choices=DTYPES, help="default: the input's type")
+    add(
+        "--format",
+        type=str.lower,
+        choices=names.FORMATS,
+        help="default: the input's; "
+        "png for JPEG and BMP, and ome-tiff for DICOM and the rest",
+    )
+    add("--scheduler", metavar="ADDRESS", help="of a dask cluster that does the work")
+
+
+def add_batch_arguments(parser: argparse.ArgumentParser, **more: str) -> None:
+    """Declare the flags that `render` has too. `more` goes to `options.add_arguments`."""
     add = parser.add_argument
     add(
         "-o",
@@ -23,17 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_recipe(parser)
     options.add_sharing(parser)
-    options.add_arguments(parser)
+    options.add_arguments(parser, **more)
     options.add_corrections(parser)
-    add("--dtype", type=str.lower, choices=DTYPES, help="default: the input's type")
-    add(
-        "--format",
-        type=str.lower,
-        choices=names.FORMATS,
-        help="default: the input's; "
-        "png for JPEG and BMP, and ome-tiff for DICOM and the rest",
-    )
-    add("--scheduler", metavar="ADDRESS", help="of a dask cluster that does the work")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--overwrite", action="store_true", help="replace outputs that exist")
     add("--skip-existing", action="store_true", help="leave them, to resume a run")
@@ -41,8 +48,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, watch: Watch) -> int:
     """Enhance files, and write each with its recipe."""
+    return run_batch(replace(batch_of(args), scheduler=args.scheduler), watch)
+
+
+def batch_of(args: argparse.Namespace) -> batch.Batch:
+    """Turn the flags of `add_batch_arguments` into a batch."""
     recipe, read = options.recipe(args)
-    job = batch.Batch(
+    return batch.Batch(
         options.matches(args.inputs),
         args.output,
         options.treatment(args, recipe, from_file=not args.recipe),
@@ -53,8 +65,11 @@ def run(args: argparse.Namespace, watch: Watch) -> int:
         args.stack,
         args.shared,
         options.matches(args.fit_on),
-        args.scheduler,
     )
+
+
+def run_batch(job: batch.Batch, watch: Watch) -> int:
+    """Run a batch, print what it says, and return the exit status."""
     statuses, advice = [], {}
     with terminal.progress("", watch), closing(job.run()) as reports:
         for report in reports:

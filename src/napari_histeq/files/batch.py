@@ -7,7 +7,7 @@ from collections.abc import Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 from ..core import recipe_format
 from ..core.atomic import clear_leftovers, replacing_together
@@ -15,7 +15,6 @@ from ..core.errors import HistEqError, explain
 from ..core.recipe import Recipe
 from . import names, reading, sharing, writing
 from .inputs import Input, Notice, Outcome, find_files, find_images, find_inputs, reason
-from .sharing import CURVE_FILE
 from .treatment import Enhancer, Remarks, Treatment, on_demand
 from .workers import Workers
 
@@ -23,7 +22,6 @@ if TYPE_CHECKING:
     from .cluster import Cluster
 
 __all__ = [
-    "CURVE_FILE",
     "Batch",
     "Input",
     "Notice",
@@ -32,6 +30,8 @@ __all__ = [
     "find_images",
     "reason",
 ]
+#: Where in the output folder a run keeps the curve that it has fitted.
+CURVE_FILE = "fixed_curve.json"
 _LABEL = "Enhancing files"
 _TO_REPLACE = "Add --overwrite to replace outputs, or --skip-existing to resume a run."
 
@@ -75,6 +75,10 @@ class Batch:
     fit_on: Sequence[Path] = ()
     #: The address of a dask cluster that does the work.
     scheduler: str | None = None
+    #: What works out the pixels of a result.
+    enhancer: Enhancer = on_demand
+    #: Whether small files may be worked on by several threads at once.
+    overlap: ClassVar[bool] = True
 
     def run(self) -> Generator[Outcome | Notice, None, None]:
         """Do the whole batch, and yield what there is to say as it goes.
@@ -116,16 +120,13 @@ class Batch:
         job, written = self, 0
         if fitting:
             images = [image for task in tasks for image in task.inputs]
-            treatment, notices = sharing.for_folder(
-                self.treatment, images, fit_on, self.folder, self.existing, cluster
-            )
+            treatment = yield from self._one_curve(fit_on or images, cluster or Workers())
             job = replace(self, treatment=treatment)
-            yield from notices
         yield from passed
         if cluster:
             outcomes = job._on_cluster(tasks, cluster)
         else:
-            outcomes = Workers().map(job.run_one, tasks, _LABEL)
+            outcomes = Workers(self.overlap).map(job.run_one, tasks, _LABEL)
         with closing(outcomes):
             for number, outcome in enumerate(outcomes, 1):
                 written += outcome.status == "written"
@@ -136,12 +137,37 @@ class Batch:
                 "Add --shared to give all one curve.",
             )
 
+    def _one_curve(
+        self, images: Sequence[Input], workers: Workers
+    ) -> Generator[Notice, None, Treatment]:
+        """Fit the curve and save it, or take that of the run which is being resumed."""
+        path = self.folder / CURVE_FILE
+        if not self.in_the_way(path):
+            treatment, notices = sharing.fit(
+                self.treatment, images, not self.fit_on, workers
+            )
+            treatment.recipe.save(path)
+            yield from notices
+            yield Notice(f"It is saved as {path}.", "Give it to --recipe for later images.")
+            return treatment
+        if self.existing == "skip":
+            stored = Recipe.load(path)
+            named = [image.name for image in images] if self.fit_on else []
+            if sharing.comes_from(stored, self.treatment, named):
+                yield Notice(f"The curve of the earlier run is used again, from {path}.")
+                return replace(self.treatment, recipe=stored, value_range=None)
+        whose = "a run with other settings" if self.existing == "skip" else "an earlier run"
+        raise HistEqError(
+            f"{path} exists already, from {whose}. To keep that curve, use it as the "
+            "recipe. To fit a new one, overwrite the results or choose another folder."
+        )
+
     def _on_cluster(
         self, tasks: Sequence[Task], cluster: "Cluster"
     ) -> Generator[Outcome, None, None]:
         """Give each file to a worker; or, of a lone lazy image, each chunk."""
         if len(tasks) == 1 and _is_lazy(tasks[0]):
-            yield self.run_one(tasks[0], cluster.enhanced)
+            yield replace(self, enhancer=cluster.enhanced).run_one(tasks[0])
             return
         # This is settled here, as a task that is done again may find its own output.
         free = [not self.in_the_way(task.output) for task in tasks]
@@ -204,12 +230,12 @@ class Batch:
             raise HistEqError(f"Cannot make the output folder. {explain(error)}") from None
         return tasks, passed
 
-    def run_one(self, task: Task, enhanced: Enhancer = on_demand) -> Outcome:
+    def run_one(self, task: Task) -> Outcome:
         """Write one output. A failure is an outcome, so that the others go on."""
         if self.in_the_way(task.output):
             return self._left(task)
         try:
-            said = self._plate(task) if task.as_plate else self._image(task, enhanced)
+            said = self._plate(task) if task.as_plate else self._image(task)
         except Exception as error:
             return _failed(task, error)
         notes = f" ({'; '.join(dict.fromkeys(said.notes))})" if said.notes else ""
@@ -241,11 +267,11 @@ class Batch:
         """Tell whether an output exists, and is not to be replaced."""
         return self.existing != "overwrite" and os.path.lexists(output)
 
-    def _image(self, task: Task, enhanced: Enhancer) -> Remarks:
+    def _image(self, task: Task) -> Remarks:
         writing.check_output(task.output)
         treated = self.treatment.settle(task.inputs[0].series.open())
         about, stored = treated.description, treated.recipe.to_dict()
-        pixels = treated.pixels(enhanced)
+        pixels = treated.pixels(self.enhancer)
         said = treated.remarks()
         said.notes.extend(writing.export(pixels, about, stored, task.output))
         return said

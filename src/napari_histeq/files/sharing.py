@@ -22,9 +22,6 @@ from .series import Image
 from .treatment import Treatment, channel_names
 from .workers import Workers
 
-#: Where in its output folder a run keeps the curve that it has fitted.
-CURVE_FILE = "fixed_curve.json"
-
 
 @dataclass(frozen=True)
 class _Given:
@@ -80,38 +77,6 @@ def fit(
     return replace(treatment, recipe=fixed, value_range=None), notices
 
 
-def for_folder(
-    treatment: Treatment,
-    images: Sequence[Input],
-    fit_on: Sequence[Input],
-    folder: Path,
-    existing: str,
-    workers: Workers | None = None,
-) -> tuple[Treatment, list[Notice]]:
-    """Fit a run's curve on `fit_on`, or else on its images, and save it in its folder.
-
-    With `existing` "skip", the run is resumed, and takes the curve that is there.
-    """
-    if is_fixed(treatment.recipe):
-        return treatment, []
-    path = folder / CURVE_FILE
-    if existing == "overwrite" or not os.path.lexists(path):
-        treatment, notices = fit(treatment, fit_on or images, not fit_on, workers)
-        treatment.recipe.save(path)
-        saved = Notice(f"It is saved as {path}.", "Give it to --recipe for later images.")
-        return treatment, [*notices, saved]
-    if existing == "skip":
-        stored = Recipe.load(path)
-        if _comes_from(stored, treatment, [image.name for image in fit_on]):
-            again = Notice(f"The curve of the earlier run is used again, from {path}.")
-            return replace(treatment, recipe=stored, value_range=None), [again]
-    whose = "a run with other settings" if existing == "skip" else "an earlier run"
-    raise HistEqError(
-        f"{path} exists already, from {whose}. To keep that curve, use it as the recipe. "
-        "To fit a new one, overwrite the results or choose another folder."
-    )
-
-
 def check(recipe: Recipe) -> None:
     """Refuse a recipe of which no curve can be made."""
     for part in channel_recipes(recipe):
@@ -128,7 +93,7 @@ def curves(recipe: Recipe) -> set[Tables]:
     return {method.curve for method in _methods(recipe)}
 
 
-def _comes_from(fixed: Recipe, treatment: Treatment, names: Sequence[str]) -> bool:
+def comes_from(fixed: Recipe, treatment: Treatment, names: Sequence[str]) -> bool:
     """Tell whether a fixed recipe was fitted with these settings, and on any `names`."""
 
     def settings(part: Recipe) -> tuple[object, ...]:

@@ -5,7 +5,10 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Protocol, TypeVar
 
-from ..core.pixels.threads import THREADS, Watch, checkpoint, current_watch
+from ..core.pixels import threads
+from ..core.pixels.threads import THREADS, Watch, checkpoint
+
+current_watch = threads._watch.get
 
 #: Files that are worked on at once have at most this many pixels together.
 MOST_PIXELS_AT_ONCE = 1 << 24
@@ -28,6 +31,9 @@ R = TypeVar("R")
 class Workers:
     """Threads, so that small files are read, enhanced and written at the same time."""
 
+    def __init__(self, overlap: bool = True) -> None:
+        self._overlap = overlap
+
     def map(
         self, function: Callable[[T], R], items: Sequence[T], label: str
     ) -> Generator[R, None, None]:
@@ -37,7 +43,7 @@ class Workers:
         """
         outer, stop = current_watch() or Watch(), Watch()
         running: deque[tuple[Future[R], int]] = deque()
-        done = 0
+        done, overlap = 0, self._overlap and len(items) >= _LEAST_TO_OVERLAP
 
         def beside_others(item: T) -> R:
             with stop.watching():
@@ -57,7 +63,7 @@ class Workers:
             try:
                 for item in items:
                     pixels = item.pixels or MOST_PIXELS_AT_ONCE
-                    alone = pixels >= MOST_PIXELS_AT_ONCE or len(items) < _LEAST_TO_OVERLAP
+                    alone = pixels >= MOST_PIXELS_AT_ONCE or not overlap
                     room = 0 if alone else MOST_PIXELS_AT_ONCE - pixels
                     while sum(n for _, n in running) > room or len(running) > 4 * THREADS:
                         yield oldest()
