@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from .core.errors import HistEqError
-from .files import layers, names, reading
+from .files import layers, names, reading, stacks
 from .files.layers import LayerData
 from .files.series import Series
 
@@ -68,5 +68,6 @@ def _listed(paths: list[Path]) -> list[Series]:
     """List the series of one path, or of the files that were opened as a stack."""
     if len(paths) == 1:
         return reading.list_series(paths[0])
+    paths = [path for path in paths if not names.is_clutter(path)] or paths
     listed = [series for found in reading.gather(paths) for series in found]
-    return [reading.stacked(listed)] if len(listed) == len(paths) else listed
+    return stacks.joined(listed) if len(listed) == len(paths) else listed

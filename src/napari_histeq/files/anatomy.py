@@ -100,7 +100,7 @@ def in_file_order(
             f"This format cannot place its voxels, since {description.irregular}. "
             "Save it as OME-TIFF."
         )
-    named = description.named_axes() + "S" * description.rgb
+    named = description.named_axes() + ("S" if description.rgb else "")
     order = [named.index(a) if a in named else None for a in letters]
     flipped = [at for at, a in enumerate(named) if a in description.flipped]
     turned = Reordered(pixels, order, flipped)

@@ -1,11 +1,13 @@
 """Lazy arrays: over files for reading, and over results for writing."""
 
-import itertools
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
+from operator import getitem
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,10 @@ from numpy.typing import DTypeLike
 
 from ..core.errors import HistEqError, explain
 from ..core.pixels.jit import Array
-from ..core.pixels.regions import Region, Shape, cut, slices, whole
-from ..core.pixels.source import READ_LIMIT, Sliceable, chunk_shape
+from ..core.pixels.regions import Region, Shape, cut, whole
+from ..core.pixels.source import READ_LIMIT, Sliceable, chunk_shape, sliceable
 from ..core.pixels.threads import steps
+from .handles import map_file
 
 #: Images up to this size, and of up to this many pieces, are loaded when they are opened.
 MOST_LOADED_BYTES = 256 << 20
@@ -51,34 +54,58 @@ def reading(failures: tuple[type[Exception], ...] = (Exception,)) -> Iterator[No
 
 
 def from_pieces(
-    read: Callable[[Region], Array], shape: Shape, dtype: DTypeLike, piece: Shape
+    read: Callable[[Region], Array],
+    shape: Shape,
+    dtype: DTypeLike,
+    piece: Shape,
+    lazy: bool = False,
 ) -> Any:
-    """Make an array of what `read` gives for each piece: dask's, unless it is small."""
-    lengths = tuple(
-        (size,) * (length // size) + (length % size,) * bool(length % size)
-        for length, size in zip(shape, piece, strict=True)
-    )
+    """Make an array of what `read` gives for each piece: dask's, unless it is small.
 
-    def checked(region: Region) -> Array:
-        with reading():
-            extent = [part.stop - part.start for part in region]
-            return np.asarray(read(region), dtype).reshape(extent)
-
-    regions = itertools.product(*map(slices, lengths))
-    small = math.prod(shape) * np.dtype(dtype).itemsize <= MOST_LOADED_BYTES
-    if small and math.prod(map(len, lengths)) <= _MOST_LOADED_PIECES:
+    `read` must pickle, so that other processes can read too.
+    """
+    source = _Pieces(read, shape, np.dtype(dtype))
+    counts = [-(-length // size) for length, size in zip(shape, piece, strict=True)]
+    small = math.prod(shape) * source.dtype.itemsize <= MOST_LOADED_BYTES
+    if small and math.prod(counts) <= _MOST_LOADED_PIECES and not lazy:
         loaded = np.empty(shape, dtype)
-        for region in regions:
-            loaded[region] = checked(region)
+        for index in np.ndindex(*counts):
+            region = tuple(
+                slice(at * size, min((at + 1) * size, length))
+                for at, size, length in zip(index, piece, shape, strict=True)
+            )
+            loaded[region] = source[region]
         return loaded
     import dask.array as da
 
-    name = f"read-{os.urandom(16).hex()}"
-    keys = itertools.product([name], *(range(len(sizes)) for sizes in lengths))
-    graph = {
-        key: (partial(checked, region),) for key, region in zip(keys, regions, strict=True)
-    }
-    return da.Array(graph, name, lengths, meta=np.empty((0,) * len(shape), dtype))
+    return da.from_array(
+        source,
+        piece,
+        name=f"read-{os.urandom(16).hex()}",
+        getitem=_whole_piece,
+        meta=np.empty((0,) * len(shape), dtype),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Pieces:
+    read: Callable[[Region], Array]
+    shape: Shape
+    dtype: np.dtype[Any]
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, region: Region) -> Array:
+        with reading():
+            extent = [part.stop - part.start for part in region]
+            return np.asarray(self.read(region), self.dtype).reshape(extent)
+
+
+def _whole_piece(source: _Pieces, region: Region) -> Array:
+    """Read a piece. With its own getter, dask would ask for any part of one."""
+    return source[region]
 
 
 def from_planes(
@@ -86,21 +113,34 @@ def from_planes(
 ) -> Any:
     """Make an array of the planes that `read` gives for each index into `leading`."""
     return from_pieces(
-        lambda region: read(tuple(part.start for part in region[: len(leading)])),
+        partial(_plane_at, read, len(leading)),
         (*leading, *plane),
         dtype,
         (*(1 for _ in leading), *plane),
     )
 
 
+def _plane_at(read: Callable[[Shape], Array], leading: int, region: Region) -> Array:
+    return read(tuple(part.start for part in region[:leading]))
+
+
+def from_raw(path: Path, dtype: DTypeLike, shape: Shape, offset: int) -> Array:
+    """Return the uncompressed pixels of a file: mapped into memory, unless they are few."""
+    needed = offset + math.prod(shape) * np.dtype(dtype).itemsize
+    if needed > (size := path.stat().st_size):
+        raise cut_short(needed, size)
+    mapped = map_file(path, np.dtype(dtype), shape, offset)
+    return np.array(mapped) if mapped.nbytes <= MOST_LOADED_BYTES else mapped
+
+
 def converted(data: Any, convert: Callable[[Array], Array], samples: int = 0) -> Any:
     """Apply a function to each pixel, lazily if the array is. It may add a colour axis."""
     if isinstance(data, np.ndarray) and not isinstance(data, np.memmap):
         return convert(data)
-    import dask.array as da
-
     piece = chunk_shape(data)
-    lazy = data if hasattr(data, "dask") else da.from_array(data, piece, name=False)
+    if isinstance(data, np.memmap):  # dask would begin by copying all of it
+        data = from_pieces(partial(getitem, data), data.shape, data.dtype, piece, lazy=True)
+    lazy = sliceable(data)
     meta = convert(np.zeros((1,) * (lazy.ndim - 1) + piece[-1:], lazy.dtype))
     if not samples:
         return lazy.map_blocks(convert, meta=meta)

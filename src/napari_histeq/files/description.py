@@ -85,6 +85,9 @@ class ImageDescription:
 
     #: The values that the file asks to be shown, as DICOM does.
     window: tuple[float, float] | None = None
+    #: 256 gray values from one end of the window to the other, where the file asks for
+    #: no straight ramp. They are for showing its own values, and never a result.
+    window_curve: bytes | None = field(default=None, repr=False)
     #: Values up to this one are no part of the image.
     padding: float | None = None
     #: Whether low values are shown white, as in MONOCHROME1.
@@ -158,11 +161,9 @@ class ImageDescription:
         time_step : str, optional
             Such as "30 s".
         """
-        from .correction import with_axes, with_sizes
-
-        result = with_axes(self, axes) if axes else self
+        result = _with_axes(self, axes) if axes else self
         if pixel_size or time_step:
-            result = with_sizes(
+            result = _with_sizes(
                 result,
                 parse_pixel_size(pixel_size) if pixel_size else (),
                 parse_time_step(time_step) if time_step else None,
@@ -202,8 +203,10 @@ class ImageDescription:
         return replace(self.select(rest), channels=channels, plane_labels=())
 
     def with_steps(self, steps: Mapping[str, Step]) -> "ImageDescription":
-        """Calibrate the axes by their letters. A step of zero is no step."""
-        known = {letter: found for letter, found in steps.items() if found.informative}
+        """Calibrate the axes by their letters. A step of zero or less is no step."""
+        known = {
+            a: found for a, found in steps.items() if found.informative and found.size > 0
+        }
         return replace(
             self,
             steps={at: known[a] for at, a in enumerate(self.axes) if a in known},
@@ -247,6 +250,128 @@ class ImageDescription:
         return header.fields if header and fits else {}
 
 
+def for_print(dpi: float) -> str:
+    """Return the note on a resolution that is not taken for a pixel size."""
+    return f"{UNKNOWN_PIXEL_SIZE}, since {dpi:.0f} dpi is meant for a screen or a printer"
+
+
 def as_matrix(values: Array) -> Matrix:
     """Freeze an array of two axes."""
     return tuple(tuple(map(float, row)) for row in values)
+
+
+def _with_axes(description: ImageDescription, text: str) -> ImageDescription:
+    """Rename the axes, and drop what held only under their old names."""
+    axes = "".join(text.replace(",", " ").split()).upper()
+    if description.rgb and axes.endswith("S"):
+        axes = axes[:-1]
+    elif description.rgb and len(axes) == len(description.axes) + 1:
+        if description.gray_alpha:
+            raise HistEqError("Its last axis is gray and alpha. Name the axes before it.")
+        description = replace(description, axes=description.axes + "?", rgb=False)
+    _check_axes(axes, description)
+    old = description.axes
+    if axes == old:
+        return description
+
+    def still_holds(at: int) -> bool:
+        if old[at] in (axes[at], "?"):
+            found = description.steps.get(at, Step(1))
+            fits = not found.unit or found.temporal == (axes[at] == "T")
+            return old[at] == axes[at] or (fits and axes[at] != "C")
+        return old[at] in "ZYX" and axes[at] in "ZYX"
+
+    kept = set(filter(still_holds, range(len(axes))))
+    spare = description.singleton_steps
+    steps = {at: spare[letter] for at, letter in enumerate(axes) if letter in spare}
+    steps |= {at: found for at, found in description.steps.items() if at in kept}
+    same_channels = axes.find("C") == old.find("C")
+    renamed = replace(
+        description,
+        axes=axes,
+        steps=steps,
+        origin={at: value for at, value in description.origin.items() if at in kept},
+        singleton_steps={a: found for a, found in spare.items() if a not in axes},
+        channels=description.channels if same_channels else (),
+        stored_axes=description.stored_axes.translate(str.maketrans(old, axes)),
+        header=None,
+    )
+    moved = [at for at in range(len(axes)) if axes[at] != old[at]]
+    if any(old[at] in "ZYX" or axes[at] in "ZYX" for at in moved):
+        return replace(renamed, affine=None, irregular="", stored_axes="", flipped="")
+    return renamed
+
+
+def _check_axes(axes: str, description: ImageDescription) -> None:
+    if odd := sorted(set(axes) - set("TCZYX?")):
+        raise HistEqError(
+            f"{odd[0]!r} is no axis. Use T for time, C for channels, Z, Y and X for "
+            "space, and ? for any other."
+        )
+    if len(axes) != (count := len(description.axes)):
+        beside = " beside its colours" if description.rgb else ""
+        raise HistEqError(
+            f"The image has {count} axes{beside}, and {axes or 'an empty text'} names "
+            f"{len(axes)}. Give one letter for each; they are now {description.axes}."
+        )
+    if twice := [letter for letter in "TCZYX" if axes.count(letter) > 1]:
+        raise HistEqError(f"{axes} names {twice[0]} twice. Give each letter once.")
+    plane = axes.removesuffix("C")[-2:]
+    if axes[-2:] != description.axes[-2:] and plane not in ("YX", "ZX", "ZY"):
+        raise HistEqError(
+            f"{axes} does not end in a plane. The letters name the axes in the order that "
+            "they have, so end in YX, or in YXC if the channels come last."
+        )
+
+
+def _with_sizes(
+    description: ImageDescription, pixel_size: Sequence[Step], time_step: Step | None
+) -> ImageDescription:
+    """Set the size of a pixel or a voxel, and the time between frames."""
+    if description.axes.endswith("??") and not set("YX") & set(description.axes):
+        description = _with_axes(description, description.axes[:-2] + "YX")
+    given = {}
+    if pixel_size:
+        plane = [letter for letter in description.axes if letter in "ZYX"][-2:]
+        if len(plane) < 2:
+            raise HistEqError("The image has no plane. Name its axes first, such as YX.")
+        letters = "ZYX" if len(pixel_size) == 3 else plane
+        sizes = [*pixel_size, *pixel_size] if len(pixel_size) == 1 else pixel_size
+        given = dict(zip(letters, sizes, strict=True))
+    if time_step:
+        given["T"] = time_step
+    axes = description.axes
+    if missing := [letter for letter in given if letter not in axes]:
+        if len(missing) == axes.count("?") == 1:
+            description = _with_axes(description, axes.replace("?", missing[0]))
+        elif "?" in axes or ("T" in missing and "Z" in axes):
+            raise HistEqError(
+                f"The image has no axis {missing[-1]}: its axes are {axes}. Name its axes "
+                "too."
+            )
+    return _calibrated(description, given)
+
+
+def _calibrated(description: ImageDescription, given: dict[str, Step]) -> ImageDescription:
+    axes = description.axes
+    steps = {at: given[letter] for at, letter in enumerate(axes) if letter in given}
+    origin = dict(description.origin)
+    for at in origin.keys() & steps.keys():
+        unit = description.steps.get(at, Step(1)).unit
+        origin[at] = Step(origin[at], unit).to(str(steps[at].unit)) or 0.0
+    affine = description.affine
+    if affine is not None:
+        matrix = np.array(affine)
+        for column, letter in zip(matrix[:3].T, "XYZ", strict=False):
+            if letter in given:
+                column *= (given[letter].to("millimeter") or 1) / np.linalg.norm(column)
+        affine = as_matrix(matrix)
+    spare = {letter: found for letter, found in given.items() if letter not in axes}
+    return replace(
+        description,
+        steps={**description.steps, **steps},
+        origin=origin,
+        singleton_steps={**description.singleton_steps, **spare},
+        affine=affine,
+        header=None,
+    )

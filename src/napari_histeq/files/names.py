@@ -96,6 +96,12 @@ def output_ending(path: Path, kind: str | None) -> str:
     return path.name[len(stem(path)) :] if kind == given else FORMATS[kind][0]
 
 
+def is_clutter(path: Path) -> bool:
+    """Tell whether a file is hidden, or one that the operating system leaves in folders."""
+    hidden = path.name.startswith(".") and path.name != ".."
+    return hidden or path.name.lower() in ("thumbs.db", "ehthumbs.db", "desktop.ini")
+
+
 def is_zarr(path: Path) -> bool:
     """Tell whether a folder holds Zarr data."""
     with suppress(OSError):  # such as a system folder that is closed to the user

@@ -6,19 +6,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from ..core.errors import HistEqError
-from ..core.pixels.jit import Array
-from ..core.pixels.regions import Shape
-from . import names
-from .arrays import from_planes, reading
+from . import names, stacks
+from .arrays import reading
 from .formats import plugins
 from .series import ONLY, Image, Series, refused
-from .units import Step
-
-#: The key of a series that was joined from single planes.
-STACK = "stack"
+from .series import STACK as STACK
+from .stacks import joined as joined
+from .stacks import stacked as stacked
 
 
 def open_image(path: Path, series: int = 0) -> Image:
@@ -27,7 +22,7 @@ def open_image(path: Path, series: int = 0) -> Image:
 
 
 def list_series(path: Path) -> list[Series]:
-    """List the images of a file or a folder. A folder of like planes is one stack."""
+    """List the images of a file or a folder. Planes are joined as their names say."""
     if not is_folder(path):
         return _of_file(path)
     with reading():
@@ -37,10 +32,7 @@ def list_series(path: Path) -> list[Series]:
         raise HistEqError(
             "The folder holds no image. Subfolders are not searched; name one of them."
         )
-    alike = len({series.shape for series in found}) == 1
-    if len(found) > 1 and alike and all(series.loose_plane for series in found):
-        return [stacked(found)]
-    return found
+    return stacks.by_names(found)
 
 
 def pick(listed: Sequence[Series], number: int) -> Series:
@@ -70,7 +62,8 @@ def gather(files: Iterable[Path]) -> list[list[Series]]:
                 from .formats import dicom
 
                 with reading():
-                    listed = dicom.gather(paths)
+                    listed = dicom.gather([path.absolute() for path in paths])
+                listed = [_as_given(series, paths[0].parent) for series in listed]
             else:
                 listed = _of_file(paths[0])
         except HistEqError as error:
@@ -83,68 +76,9 @@ def gather(files: Iterable[Path]) -> list[list[Series]]:
                 fresh.append(series)
             if series.key == ONLY:  # its other files need not be opened to learn that
                 whole |= members
-        found += [fresh] * bool(fresh)
+        if fresh:
+            found.append(fresh)
     return found
-
-
-def stacked(planes: Sequence[Series]) -> Series:
-    """Join single planes along Z, in the natural order of their names."""
-    planes = sorted(planes, key=lambda series: names.natural_key(series.path))
-
-    def read_plane(series: Series) -> Image:
-        try:
-            return series.open()
-        except HistEqError as error:
-            raise HistEqError(f"{series.path.name}: {error}") from None
-
-    def read() -> Image:
-        first = read_plane(planes[0])
-        data, about = first.levels[0], first.description
-        lengths = zip(about.axes[:-2], first.shape, strict=False)
-        if any(letter != "C" and n > 1 for letter, n in lengths) and about.axes != "YXC":
-            raise HistEqError(
-                f"{planes[0].path.name} is a stack already, and only single planes are "
-                "joined. Leave it out."
-            )
-
-        def plane(index: Shape) -> Array:
-            other = read_plane(series := planes[index[0]])
-            forms = [
-                f"{'×'.join(map(str, image.levels[0].shape))} {image.levels[0].dtype.name}"
-                + " with 0 as white" * image.description.inverted
-                for image in (other, first)
-            ]
-            if forms[0] != forms[1]:
-                raise HistEqError(
-                    f"{series.path.name} is {forms[0]}, and {planes[0].path.name} is "
-                    f"{forms[1]}. Only like planes are joined."
-                )
-            return np.asarray(other.levels[0][...])
-
-        for at, series in enumerate(planes):  # so that an odd one is found at once
-            if series.shape != planes[0].shape:
-                plane((at,))
-        kept = [at for at, a in enumerate(about.axes) if a in "CYX" or first.shape[at] > 1]
-        shape = (*(first.shape[at] for at in kept), *data.shape[len(first.shape) :])
-        description = replace(
-            about.select(["Z", *kept]),
-            affine=None,
-            stored_axes="",
-            flipped="",
-            header=None,
-            multiscale=False,
-            plane_labels=(),
-            name="",
-        )
-        if (depth := about.singleton_steps.get("Z", Step(1))).informative:
-            description = replace(description, steps={0: depth, **description.steps})
-        note = f"{len(planes)} planes are joined along Z, in the order of their names"
-        pixels = from_planes(plane, (len(planes),), shape, data.dtype)
-        return Image([pixels], description.noting(note))
-
-    members = [file for series in planes for file in series.files]
-    folder = _real(planes[0].path.parent).name or "stack"
-    return Series(planes[0].path, read, members, STACK, stem=folder)
 
 
 def is_folder(path: Path) -> bool:
@@ -157,7 +91,7 @@ def entries(folder: Path) -> list[Path]:
     listed = [
         path
         for path in sorted(folder.iterdir(), key=lambda p: (names.natural_key(p), p))
-        if not path.name.startswith(".") and path.suffix.lower() != ".json"
+        if not names.is_clutter(path) and path.suffix.lower() != ".json"
     ]
     index = [path for path in listed if _is_dicomdir(path)]
     if index and any(path.is_dir() for path in listed):
@@ -180,10 +114,21 @@ def _of_file(path: Path) -> list[Series]:
     name = names.adapter_for(path) or "plugins"
     adapter = importlib.import_module(f"{__package__}.formats.{name}")
     with reading():
-        listed: list[Series] = adapter.list_series(path)
+        listed: list[Series] = adapter.list_series(path.absolute())
     if not listed:
         raise HistEqError("The file holds no image.")
-    return listed
+    return [_as_given(series, path.parent) for series in listed]
+
+
+def _as_given(series: Series, folder: Path) -> Series:
+    """Spell paths as the user did. It is read by absolute ones, from any process."""
+    base = folder.absolute()
+
+    def given(path: Path) -> Path:
+        return folder / path.relative_to(base) if path.is_relative_to(base) else path
+
+    members = list(map(given, series.members))
+    return replace(series, path=given(series.path), members=members)
 
 
 def _is_dicomdir(path: Path) -> bool:

@@ -1,8 +1,11 @@
 """What the adapters of all formats give: the images that a file holds."""
 
 import importlib
+import sys
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,8 @@ from .description import ImageDescription
 
 #: The title of a series that stands for a file whose headers could not be read.
 UNREADABLE = "unreadable"
+#: The key of a series that was joined from single planes.
+STACK = "stack"
 #: The key of a series whose files are known to hold no other.
 ONLY = "only"
 
@@ -65,26 +70,48 @@ class Series:
     def open(self) -> Image:
         """Read the description, and the pixels or a lazy array of them."""
         with reading():
-            return self.read()
+            image = self.read()
+        said = image.description.notes
+        return image.noting(
+            *(
+                unknown
+                for unknown in image.description.unknowns
+                if not any(note.startswith(unknown) for note in said)
+            )
+        )
 
 
 def refused(path: Path, error: HistEqError, members: Sequence[Path] = ()) -> Series:
     """Stand for an image that cannot be read, so that those beside it still can."""
+    return Series(path, partial(_refuse, error), members, title=UNREADABLE)
 
-    def read() -> Image:
-        raise error
 
-    return Series(path, read, members, title=UNREADABLE)
+def _refuse(error: HistEqError) -> Image:
+    raise error
 
 
 def library(module: str, package: str, purpose: str) -> Any:
     """Import a format's library, or say how to get it."""
+    if module in ("pydicom", "nibabel"):
+        _import_gdcm()
     try:
         return importlib.import_module(module)
     except ImportError:
         raise HistEqError(
             f"{purpose} needs a library that is not installed. Run: pip install {package}"
         ) from None
+
+
+@cache
+def _import_gdcm() -> None:
+    """Import the decoder before pydicom does, which lets its warnings and errors out."""
+    try:
+        with warnings.catch_warnings():
+            # As an error, this warning of its bindings would crash the interpreter.
+            warnings.filterwarnings("ignore", "builtin type .* has no __module__")
+            importlib.import_module("gdcm")
+    except Exception:
+        sys.modules["gdcm"] = None  # type: ignore[assignment]  # as if not installed
 
 
 def unlabelled(data: Any) -> Image:

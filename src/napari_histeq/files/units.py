@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import SupportsFloat
 
@@ -59,8 +59,11 @@ _SECONDS = {
     "hour": 3600.0,
     "day": 86400.0,
 }
-#: What programs write when they know nothing of the size of a pixel.
-_SCREEN_DPI = (72, 75, 96, 100, 120, 144, 192)
+#: What programs write when they know nothing of the size of a pixel, and round to a
+#: whole number of pixels in a centimetre or a metre.
+_USUAL_DPI = (72, 75, 96, 100, 120, 144, 150, 180, 192, 200, 240, 300, 600)
+#: No printer or scanner has a finer resolution.
+_MOST_DPI = 9600
 _AXIS_NAMES = {
     "T": ("t", "time", "frame", "frames"),
     "C": ("c", "ch", "channel", "channels", "s"),
@@ -148,10 +151,33 @@ def calibration(scale: Iterable[float], units: Iterable[object]) -> dict[int, St
     return {at: found for at, found in paired if found.informative}
 
 
-def is_screen_resolution(pixel: Step) -> bool:
-    """Tell whether a pixel size is merely that of a computer's screen."""
-    inches = pixel.to("inch")
-    return any(inches and math.isclose(1 / inches, n, rel_tol=1e-3) for n in _SCREEN_DPI)
+def print_resolution(pixel: Step) -> float | None:
+    """Return the dpi, if a pixel size is merely that of a screen or a printer."""
+    if not (inches := pixel.to("inch")):
+        return None
+    dpi = 1 / inches
+    usual = any(math.isclose(dpi, n, rel_tol=2e-3) for n in _USUAL_DPI)
+    # 127 dpi and its multiples are round metric sizes, such as 0.1 mm.
+    whole = abs(dpi - round(dpi)) < 0.015 and dpi <= _MOST_DPI and round(dpi) % 127
+    return dpi if usual or whole else None
+
+
+def measured_interval(times: Mapping[int, float], stated: float = 0) -> float:
+    """Return the time between frames, from when some of them were taken, by number.
+
+    The interval that a file states is taken if the times bear it out, or tell nothing.
+    Frames that came unevenly have none, which is 0.
+    """
+    numbers = sorted(number for number in times if math.isfinite(times[number]))
+    if len({times[number] for number in numbers}) < 2:
+        return stated
+    first, last = numbers[0], numbers[-1]
+    duration = times[last] - times[first]
+    mean = duration / (last - first)
+    off = max(abs(times[n] - times[first] - (n - first) * mean) for n in numbers)
+    if mean <= 0 or off > max(mean / 4, duration / 50):
+        return 0
+    return stated if math.isclose(mean, stated, rel_tol=0.01) else mean
 
 
 def axis_letters(labels: Sequence[object]) -> str:

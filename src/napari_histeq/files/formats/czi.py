@@ -2,8 +2,6 @@
 
 import itertools
 import re
-import threading
-import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,6 +18,7 @@ from ...core.pixels.jit import Array
 from ...core.pixels.regions import Region, Shape
 from .. import arrays
 from ..description import Channel, ImageDescription
+from ..handles import Handle
 from ..series import Image, Series, library
 from ..units import Step
 
@@ -60,7 +59,7 @@ def list_series(path: Path) -> list[Series]:
                 scenes.setdefault(key, []).append(_Tile(number, start, size))
     found = []
     for at, (_, tiles) in enumerate(sorted(scenes.items())):
-        title = f"scene {at}" * (len(scenes) > 1)
+        title = f"scene {at}" if len(scenes) > 1 else ""
         shape = tuple(len(span) for span in _extent(tiles).values())
         read = partial(_read, path, tiles, title)
         found.append(Series(path, read, (), str(at), title, shape=shape))
@@ -89,14 +88,12 @@ def _extent(tiles: Sequence[_Tile]) -> dict[str, range]:
 
 
 class _Scene:
-    """Keeps a file open for as long as an array may read from it."""
+    """The tiles of each plane of a scene."""
 
     def __init__(self, path: Path, tiles: Sequence[_Tile]) -> None:
-        self.file, self._lock = _open(path), threading.Lock()
-        weakref.finalize(self, self.file.close)
+        self.handle = Handle(partial(_open, path))
         self.spans = _extent(tiles)
         self.leading = list(self.spans)[:-2]
-        self._entries = self.file.subblock_directory
         self.planes: dict[Shape, list[_Tile]] = {}
         for tile in tiles:
             covered = (
@@ -104,7 +101,8 @@ class _Scene:
             )
             for index in itertools.product(*covered):
                 self.planes.setdefault(index, []).append(tile)
-        entries = [self._entries[tile.number] for tile in tiles]
+        directory = self.handle.get().subblock_directory
+        entries = [directory[tile.number] for tile in tiles]
         types = {np.dtype(entry.dtype) for entry in entries}
         if unknown := {e.compression for e in entries} - {
             *_DECODED,
@@ -144,8 +142,8 @@ class _Scene:
         return piece
 
     def _decoded(self, tile: _Tile) -> Array:
-        entry = self._entries[tile.number]
-        with self._lock:
+        with self.handle as file:
+            entry = file.subblock_directory[tile.number]
             if entry.compression in _DECODED:
                 return np.asarray(entry.data_segment().data(resize=False))
             raw = entry.data_segment().data(raw=True)
@@ -162,7 +160,7 @@ def _read(path: Path, tiles: Sequence[_Tile], name: str) -> Image:
     lengths = [len(span) for span in scene.spans.values()]
     piece = (*(1 for _ in scene.leading), *(min(n, _PIECE) for n in lengths[-2:]))
     shape = (*lengths, *scene.samples)
-    root = ElementTree.fromstring(scene.file.metadata() or "<none/>")
+    root = ElementTree.fromstring(scene.handle.get().metadata() or "<none/>")
     data = arrays.from_pieces(scene.read, shape, scene.dtype, (*piece, *scene.samples))
     axes = "".join(axis if axis in "TZCYX" else "?" for axis in scene.spans)
     steps = {
@@ -194,13 +192,22 @@ def _number(root: Element, path: str) -> float:
 def _channels(root: Element) -> list[Channel]:
     shown = root.findall(".//DisplaySetting/Channels/Channel")
     listed = root.findall(".//Information/Image/Dimensions/Channels/Channel") or shown
-    colors = {element.get("Id"): element.findtext("Color") for element in shown}
+    by_id = {element.get("Id"): element for element in shown}
+    if len(shown) == len(listed) and by_id.keys() != {e.get("Id") for e in listed}:
+        displays = shown  # some programs give them other ids, in the same order
+    else:
+        displays = [by_id.get(element.get("Id"), element) for element in listed]
     channels = []
-    for element in listed:
-        text = colors.get(element.get("Id")) or element.findtext("Color") or ""
+    for element, display in zip(listed, displays, strict=True):
+        text = display.findtext("Color") or element.findtext("Color") or ""
         found = re.fullmatch(r"#(?:[0-9a-fA-F]{2})?([0-9a-fA-F]{6})", text.strip())
         red, green, blue = bytes.fromhex(found[1] if found else "000000")
         channels.append(
-            Channel(element.get("Name", ""), (red, green, blue) if found else None)
+            Channel(
+                element.get("Name") or display.get("Name", ""),
+                (red, green, blue) if found else None,
+                # ZEN writes this for the channels that are switched off.
+                visible=False if display.findtext("IsSelected") == "false" else None,
+            )
         )
     return channels

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ...core.pixels.jit import Array
 from ...core.pixels.regions import Shape
 from ..arrays import converted
-from ..description import Channel, ImageDescription
+from ..description import Channel, ImageDescription, for_print
 from ..series import Image
-from ..units import UNITS, Step, step
+from ..units import UNITS, Step, print_resolution, step
 
 #: Lines of Info or a label that are not passed on: DICOM elements, which ImageJ copies
 #: from a scan's header, whatever else speaks of a patient, and an earlier recipe.
@@ -35,6 +36,11 @@ def describe(image: Image, about: Mapping[str, Any], page: Any) -> Image:
         for axis, per_unit in zip("XY", page.resolution, strict=True):
             size = 1 / per_unit if per_unit else 0
             steps[axis] = step(size, about.get(f"{axis.lower()}unit", unit))
+        # ImageJ takes a photo's dpi for its calibration, and saves it as one.
+        ours = '{"format": ' in str(about.get("Info"))
+        if steps["X"].unit == "inch" and not ours and (dpi := print_resolution(steps["X"])):
+            steps, unit = {}, None
+            description = description.noting(for_print(dpi))
     if "spacing" in about or ("unit" in about and "Z" in axes):
         steps["Z"] = step(abs(about.get("spacing", 1)), about.get("zunit", unit))
     if "finterval" in about:
@@ -58,15 +64,17 @@ def describe(image: Image, about: Mapping[str, Any], page: Any) -> Image:
     )
     function = [about.get(key) for key in ("cf", "c0", "c1")]
     if function == [0, -32768, 1] and levels[0].dtype.name == "uint16":
-        levels = [
-            converted(x, lambda v: (v ^ np.uint16(1 << 15)).view("i2")) for x in levels
-        ]
+        levels = [converted(level, _signed) for level in levels]
         description = replace(description, bits=None)
     elif function[0] is not None:
         description = description.noting("ImageJ's calibration of its values is dropped")
     if "ROI" in about or "Overlays" in about:
         description = description.noting("its ImageJ selections are left out")
     return Image(levels, description)
+
+
+def _signed(values: Array) -> Array:
+    return (values ^ np.uint16(1 << 15)).view("i2")
 
 
 def metadata(description: ImageDescription, shape: Shape, recipe: str) -> dict[str, Any]:

@@ -1,7 +1,5 @@
 """Leica's LIF. Each image of a project, and each tile of a mosaic, is a series."""
 
-import threading
-import weakref
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,9 +12,12 @@ from ...core.pixels.jit import Array
 from ...core.pixels.regions import Shape
 from .. import arrays
 from ..description import Channel, ImageDescription
+from ..handles import Handle
 from ..series import Image, Series, library
 from ..units import Step
 
+#: liffile's letters for the axes of a wavelength sweep.
+_SPECTRAL = {"λ": "emission", "Λ": "excitation"}
 _COLORS = {
     "red": (255, 0, 0),
     "green": (0, 255, 0),
@@ -44,34 +45,55 @@ def list_series(path: Path) -> list[Series]:
     return found
 
 
-class _Frames:
-    """Keeps a file open for as long as an array may read from it."""
+def _open(path: Path) -> Any:
+    return library("liffile", "liffile", "LIF").LifFile(path)
 
-    def __init__(self, path: Path, number: int, tile: int) -> None:
-        file = library("liffile", "liffile", "LIF").LifFile(path)
-        weakref.finalize(self, file.close)
-        self.image, self._lock = file.images[number], threading.Lock()
-        self.plane = dict(self.image.frames.frame_sizes)
-        self.leading = {a: n for a, n in self.image.sizes.items() if a not in self.plane}
-        self._tile = {"M": tile} if self.leading.pop("M", None) else {}
 
-    def read(self, index: Shape) -> Array:
-        where = dict(zip(self.leading, index, strict=True))
-        with self._lock:
-            return np.asarray(self.image.frame(**where, **self._tile))
+def _frame(
+    handle: Handle, number: int, tile: dict[str, int], leading: list[str], index: Shape
+) -> Array:
+    where = dict(zip(leading, index, strict=True))
+    with handle as file:
+        return np.asarray(file.images[number].frame(**where, **tile))
 
 
 def _read(path: Path, number: int, tile: int, name: str) -> Image:
-    frames = _Frames(path, number, tile)
-    image, block = frames.image, frames.image.memory_block
+    handle = Handle(partial(_open, path))
+    image = handle.get().images[number]
+    block = image.memory_block
     if block.size < image.nbytes or block.offset + block.size > path.stat().st_size:
         raise HistEqError("The file is cut short. Copy or save it again.")
-    leading, plane = tuple(frames.leading.values()), tuple(frames.plane.values())
-    data = arrays.from_planes(frames.read, leading, plane, image.dtype)
-    names = [*frames.leading, *frames.plane]
-    rgb = names[-1] == "S" and plane[-1] == 3
+    plane = dict(image.frames.frame_sizes)
+    leading = {a: n for a, n in image.sizes.items() if a not in plane}
+    of_tile = {"M": tile} if leading.pop("M", None) else {}
+    read = partial(_frame, handle, number, of_tile, list(leading))
+    data = arrays.from_planes(read, (*leading.values(),), (*plane.values(),), image.dtype)
+    names = [*leading, *plane]
+    rgb = names[-1] == "S" and plane["S"] == 3
     letters = {"S": "C"} | {a: a for a in "TCZYX"}
+    spectral = [a for a in names if a in _SPECTRAL]
+    as_channels = len(spectral) == 1 and not {"C", "S"} & set(names)
+    if as_channels:
+        letters[spectral[0]] = "C"
     axes = "".join(letters.get(a, "?") for a in names[: len(names) - rgb])
+    description = ImageDescription(axes, rgb, name=name).with_steps(_steps(image))
+    if as_channels:
+        channels = [
+            Channel(f"{meters * 1e9:.4g} nm") for meters in image.coords[spectral[0]]
+        ]
+    else:
+        listed = image.xml_element.findall("./Data/Image/ImageDescription/Channels/*")
+        listed.sort(key=lambda element: int(element.get("BytesInc", 0)))
+        channels = [Channel("", _COLORS.get(e.get("LUTName", "").lower())) for e in listed]
+    axis = description.channel_axis
+    if len(channels) == (1 if axis is None else data.shape[axis]):
+        description = replace(description, channels=tuple(channels))
+    role = "its channels" if as_channels else "an axis without a name"
+    notes = [f"its {_SPECTRAL[a]} wavelengths are {role}" for a in spectral]
+    return Image([data], description.noting(*notes))
+
+
+def _steps(image: Any) -> dict[str, Step]:
     steps = {}
     for letter, coordinates in image.coords.items():
         if letter in ("T", "Z", "Y", "X") and len(coordinates) > 1:
@@ -79,14 +101,7 @@ def _read(path: Path, number: int, tile: int, name: str) -> Image:
             unit = _unit(image.xml_element, letter)
             metric = Step(size * 1e6, "micrometer")
             steps[letter] = {"m": metric, "s": Step(size, "second")}.get(unit, Step(0))
-    description = ImageDescription(axes, rgb, name=name).with_steps(steps)
-    listed = image.xml_element.findall("./Data/Image/ImageDescription/Channels/*")
-    listed.sort(key=lambda element: int(element.get("BytesInc", 0)))
-    axis = description.channel_axis
-    if len(listed) == (1 if axis is None else data.shape[axis]):
-        colors = [_COLORS.get(element.get("LUTName", "").lower()) for element in listed]
-        description = replace(description, channels=tuple(Channel("", c) for c in colors))
-    return Image([data], description)
+    return steps
 
 
 def _unit(image: Any, letter: str) -> str:

@@ -1,6 +1,9 @@
 """MRC and CCP4 maps, tomograms and image stacks, read and written."""
 
 import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -33,33 +36,38 @@ def list_series(path: Path) -> list[Series]:
     return [Series(path, partial(_read, path))]
 
 
+@contextmanager
+def _permissively() -> Iterator[None]:
+    """Keep mrcfile from warning of a missing machine stamp, as older programs leave it."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=RuntimeWarning, module="mrcfile")
+        yield
+
+
 def _read(path: Path) -> Image:
     mrcfile = library("mrcfile", "mrcfile", "MRC")
-    with mrcfile.open(path, header_only=True) as file:
+    with _permissively(), mrcfile.open(path, permissive=True, header_only=True) as file:
         header = file.header.copy()
     shape = tuple(map(int, mrcfile.utils.data_shape_from_header(header)))
+    if min(shape) < 1 or header.nsymbt < 0:
+        raise HistEqError("The file is damaged, or not the image its name says.")
     dtype = mrcfile.utils.data_dtype_from_header(header)
     stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, 2, 152)
     if header.mode == 0 and stamp == _IMOD_STAMP and not flags & _IMOD_SIGNED:
         dtype = np.dtype("uint8")
-    offset, size = _HEADER_BYTES + int(header.nsymbt), path.stat().st_size
-    needed = offset + math.prod(shape) * dtype.itemsize
     if path.suffix.lower() == ".gz":
-        data = mrcfile.read(path).view(dtype)
-    elif needed > size:
-        raise arrays.cut_short(needed, size)
+        with _permissively():
+            if (data := mrcfile.read(path)) is None:
+                raise HistEqError("The file is cut short. Copy or save it again.")
+        data = data.view(dtype)
     else:
-        data = np.memmap(path, dtype, "r", offset, shape)
-        data = np.array(data) if needed <= arrays.MOST_LOADED_BYTES else data
+        data = arrays.from_raw(path, dtype, shape, _HEADER_BYTES + int(header.nsymbt))
     mapped = [int(header[name]) for name in ("maps", "mapr", "mapc")]
     stored = "".join(" XYZ"[at] for at in mapped) if sorted(mapped) == [1, 2, 3] else "ZYX"
-    steps = {
-        a: Step(
-            float(header.cella[a.lower()]) / max(int(header[f"m{a.lower()}"]), 1),
-            "angstrom",
-        )
-        for a in "XYZ"
-    }
+    steps = {}
+    for axis in "XYZ":
+        cell, samples = float(header.cella[axis.lower()]), int(header[f"m{axis.lower()}"])
+        steps[axis] = Step(max(cell, 0) / samples if samples > 0 else 0, "angstrom")
     letters = ("T" + stored)[-len(shape) :]
     if letters == "ZYX" and header.ispg == 0 and path.suffix.lower() in _STACK_ENDINGS:
         letters = "TYX"
@@ -76,7 +84,7 @@ def _read(path: Path) -> Image:
         origin={at: corner[a] for at, a in enumerate(axes) if corner.get(a)},
         header=Header("mrc", image.shape, fields),
     )
-    note = "its extended header is left out" * bool(header.nsymbt)
+    note = "its extended header is left out" if header.nsymbt else ""
     return Image(image.levels, description.noting(note))
 
 

@@ -82,6 +82,10 @@ def _read(path: Path, header: dict[str, Any], data_file: Path) -> Image:
             / sizes[spatial[0]]
         )
         affine = affine if anatomy.usable(affine) else None
+    if affine is None:
+        corner = _corner(header, directions, letters)
+        origin = {at: corner[a] for at, a in enumerate(description.axes) if corner.get(a)}
+        description = replace(description, origin=origin)
     image = anatomy.shown(data, description, affine)
     kept = {key: value for key, value in header.items() if _KEPT.fullmatch(key)}
     shown = list(image.description.stored_axes)
@@ -93,8 +97,19 @@ def _read(path: Path, header: dict[str, Any], data_file: Path) -> Image:
     )
     lost = any(key not in kept and not _NOT_LOST.fullmatch(key) for key in header)
     return Image(
-        image.levels, description.noting("its free-text fields are left out" * lost)
+        image.levels,
+        description.noting("its free-text fields are left out" if lost else ""),
     )
+
+
+def _corner(header: dict[str, Any], directions: Array, letters: str) -> dict[str, float]:
+    """Return where the first pixel lies along each axis, outside a patient's space."""
+    corner = dict(zip(letters, header.get("axis mins", ()), strict=False))
+    if "space origin" in header:
+        for letter, row in zip(letters, directions, strict=True):
+            if (length := np.linalg.norm(row)) > 0:
+                corner[letter] = row @ header["space origin"] / length
+    return {a: float(at) for a, at in corner.items() if a in "XYZ" and np.isfinite(at)}
 
 
 def _directions(header: dict[str, Any]) -> Array:
@@ -141,7 +156,7 @@ def write(
     else:
         spatial = [a for a in reversed(order) if a in axes or description.affine]
         letters = "".join(
-            [*(a for a in "TC" if a in axes), *spatial, *"S" * description.rgb]
+            [*(a for a in "TC" if a in axes), *spatial, *(["S"] if description.rgb else [])]
         )
         header = _header(description, pixels, letters[::-1], order)
     turned, _ = anatomy.in_file_order(pixels, description, letters)

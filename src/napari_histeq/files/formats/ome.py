@@ -1,6 +1,7 @@
 """OME-XML: which images a TIFF file has pages of, and what is known of them."""
 
 import re
+import zlib
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from ...core.errors import HistEqError
 from ...core.pixels.regions import Shape
 from ..description import Channel, ImageDescription
 from ..series import Image
-from ..units import UNITS, Step, step
+from ..units import UNITS, Step, measured_interval, step
 
 #: The default of older schemas, which would be a dark red.
 _NO_COLOR = -(2**31)
@@ -47,7 +48,9 @@ class Part:
     @property
     def key(self) -> str:
         """What tells it from the other images of the document."""
-        return f"{self.image.get('ID')} {self.name} {hash(self._planes)}"
+        return (
+            f"{self.image.get('ID')} {self.name} {zlib.crc32(repr(self._planes).encode())}"
+        )
 
     @property
     def shape(self) -> Shape:
@@ -68,6 +71,16 @@ class Part:
     def _planes(self) -> tuple[str | None, ...]:
         return tuple(data.get("IFD") for data in self._pixels.findall("{*}TiffData"))
 
+    @property
+    def _times(self) -> dict[int, float]:
+        """When the first plane of each time point was taken, in seconds."""
+        times = {}
+        for plane in self._pixels.findall("{*}Plane[@DeltaT]"):
+            if plane.get("TheZ", "0") == plane.get("TheC", "0") == "0":
+                delay = step(plane.attrib["DeltaT"], plane.get("DeltaTUnit", "s"))
+                times[int(plane.get("TheT", 0))] = delay.to("second") or 0
+        return times
+
     def describe(self, image: Image) -> Image:
         """Add the calibration, position and channels."""
         pixels, description = self._pixels, image.description
@@ -78,6 +91,10 @@ class Part:
                 steps[axis] = step(size, unit)
                 if not steps[axis].unit and unit not in ("pixel", "reference frame"):
                     notes.append(f"its unit {unit} is not known, and is dropped")
+        if "T" in description.axes:
+            stated = steps.get("T", Step(0)).to("second") or 0
+            if (seconds := measured_interval(self._times, stated)) != stated:
+                steps["T"] = Step(seconds, "second")
         description = description.with_steps(steps)
         origin = {}
         for plane in pixels.findall("{*}Plane")[:1]:

@@ -17,9 +17,9 @@ from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
 from ...core.pixels.source import Sliceable
 from ..arrays import pieces
-from ..description import ImageDescription
+from ..description import ImageDescription, for_print
 from ..series import Image, Series
-from ..units import Step, is_screen_resolution
+from ..units import Step, print_resolution
 
 #: A picture is loaded whole, so a small file could otherwise claim all memory.
 MOST_PIXELS = 1 << 30
@@ -92,14 +92,16 @@ def _read(path: Path) -> Image:
             note = f"only the first of its {frames} frames is used"
         exif, dpi = picture.getexif(), picture.info.get("dpi", ())
         ours = "histeq" in picture.info
+        figure = is_our_picture(str(picture.info.get("Software", "")))
     steps = {
         a: Step(1 / float(n), "inch") for a, n in zip("XY", dpi, strict=False) if n > 1
     }
     # A camera states a size for printing, which is not that of the scene.
-    if not ours and (
-        ExifTags.Base.Make in exif or any(map(is_screen_resolution, steps.values()))
-    ):
+    printed = ExifTags.Base.Make in exif or any(map(print_resolution, steps.values()))
+    notes = [note]
+    if steps and (figure or (printed and not ours)):
         steps = {}
+        notes.append(for_print(float(dpi[0])))
     transposed, flips = ORIENTATIONS.get(
         exif.get(ExifTags.Base.Orientation, 1), (False, [])
     )
@@ -112,8 +114,13 @@ def _read(path: Path) -> Image:
     axes = "TYX" if planes[1:] else "YX"
     description = ImageDescription(axes, rgb, gray_alpha=gray_alpha).with_steps(steps)
     return Image(
-        [data[..., [0, 0, 0, 1]] if gray_alpha else data], description.noting(note)
+        [data[..., [0, 0, 0, 1]] if gray_alpha else data], description.noting(*notes)
     )
+
+
+def is_our_picture(software: str) -> bool:
+    """Tell a picture or a figure of ours, whose resolution is for printing, from data."""
+    return software.startswith("napari-histeq ") and software.endswith(" picture")
 
 
 def _pixels(picture: ImageFile.ImageFile) -> Array:

@@ -40,11 +40,11 @@ def true_colors(levels: Sequence[Any], axes: str, page: Any) -> tuple[list[Any],
         if page.parent.is_imagej or page.parent.is_lsm:
             return list(levels), axes, "color map"
         if np.ptp(table, axis=1).any():
-            return each(table.__getitem__, 3), axes + "S", "rgb"
+            return each(partial(np.take, table, axis=0), 3), axes + "S", "rgb"
         slopes = np.diff(table[:, 0].astype(int))
         if (slopes >= 0).all() and len(table) == 256:
             return list(levels), axes, "color map"
-        return each(table[:, 0].__getitem__), axes, "gray"
+        return each(partial(np.take, table[:, 0])), axes, "gray"
     if convert := _conversion(page):
         if not axes.endswith("S"):
             moved = [np.moveaxis(sliceable(x), axes.index("S"), -1) for x in levels]
@@ -56,7 +56,11 @@ def true_colors(levels: Sequence[Any], axes: str, page: Any) -> tuple[list[Any],
         return list(levels), axes, "inverted"
     alpha = count == 2 and any(x != EXTRASAMPLE.UNSPECIFIED for x in page.extrasamples)
     if alpha and axes.endswith("S"):
-        return each(lambda values: values[..., [0, 0, 0, 1]], 4), axes, "gray and alpha"
+        return (
+            each(partial(np.take, indices=[0, 0, 0, 1], axis=-1), 4),
+            axes,
+            "gray and alpha",
+        )
     has_map = page.parent.is_imagej and page.colormap is not None
     return list(levels), axes, "color map" if has_map else "gray"
 
