@@ -1,7 +1,4 @@
-"""What the benchmarks share: textured images, a fair stopwatch, and Markdown.
-
-Run as a script, it reports the speed targets of targets.py.
-"""
+"""What the benchmarks share: textured images, a fair stopwatch, and Markdown."""
 
 import functools
 import itertools
@@ -128,9 +125,3 @@ def machine(*packages: str) -> str:
         f"{processor} ({platform.machine()}), {os.cpu_count()} cores, "
         f"{platform.system()}; Python {platform.python_version()}, {versions}.\n"
     )
-
-
-if __name__ == "__main__":
-    import targets
-
-    targets.main()

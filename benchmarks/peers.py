@@ -19,6 +19,10 @@ from skimage.metrics import structural_similarity
 import napari_histeq as he
 
 CLASS_METHODS = ("bbhe", "dsihe", "mmbebhe", "rmshe", "mwcvmhe", "mmlsemhe")
+LIKE_BBHE = (
+    *("rsihe", "bpdhe", "nyul", "bhepl", "plateau"),
+    *("wthe", "esihe", "acmhe", "bhemhb", "rswhe"),
+)
 HUE_METHODS = ("hp1dhe", "hp2dhe")
 RGB_METHODS = ("c1dhe", "tv3dhe", *HUE_METHODS)
 MEMORY_TARGET = 1.5
@@ -76,6 +80,7 @@ def heats() -> Iterator[Heat]:
     yield Heat(ours, gray, "skimage Gaussian SSIM", ssim, 0.2)
 
     timed = {"he", "clahe", "naclahe", "exact", *CLASS_METHODS, *HUE_METHODS}
+    timed |= {"swahe", "stark", "agcch", *LIKE_BBHE}
     others = [name for name in he.METHODS if name not in timed]
     ours = enhancing(gray, "2048² uint8", *(n for n in others if n not in RGB_METHODS))
     yield Heat(ours, gray, adaptive, partial(equalize_adapthist, gray), 1)

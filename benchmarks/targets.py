@@ -1,10 +1,11 @@
 """The speed targets, each as the median of several runs in processes of their own.
 
-Run ``python benchmarks/bench.py [--runs 5] [memory] [zarr] [preview]``. The preview
-needs a display.
+Run ``python benchmarks/targets.py [--runs 5] [memory] [windows] [zarr] [preview]``. The
+preview needs a display, and one row of the windows needs SimpleITK.
 """
 
 import argparse
+import importlib.util
 import os
 import shutil
 import statistics
@@ -21,9 +22,11 @@ import bench
 import big_stack
 import cv2
 import dask.array as da
+import numpy as np
 import zarr
 from bench import Array, figure
-from peers import CLASS_METHODS
+from peers import CLASS_METHODS, LIKE_BBHE
+from skimage.filters import rank
 
 import napari_histeq as he
 
@@ -66,6 +69,9 @@ def in_memory() -> list[Timing]:
 
     equalize, classes = partial(cv2.equalizeHist, gray), dict.fromkeys(CLASS_METHODS, 1)
     race(gray, "uint8", "OpenCV equalizeHist", equalize, he=0.7, **classes)
+    for kind in ("uint8", "12-bit"):
+        bbhe = partial(he.enhance, images[kind], "bbhe")
+        race(images[kind], kind, "our bbhe", bbhe, **dict.fromkeys(LIKE_BBHE, 1.2))
     clahe = cv2.createCLAHE(he.CLAHE().clip_limit, (8, 8))
     for kind in ("uint8", "12-bit"):
         theirs = partial(clahe.apply, images[kind])
@@ -83,6 +89,38 @@ def in_memory() -> list[Timing]:
 def memory_runs(runs: int, scratch: Path) -> Iterator[Timing]:
     for _ in range(runs):
         yield from big_stack.apart(in_memory)
+
+
+def windows() -> list[Timing]:
+    gray, timings = bench.gray(1024), []
+
+    def ours(name: str, window: int) -> Callable[[], object]:
+        return partial(he.enhance, gray, name, window=window)
+
+    def race(
+        name: str, window: int, peer: str, theirs: Callable[[], object], target: float
+    ) -> None:
+        times = bench.race(ours(name, window), theirs)
+        timings.append(
+            Timing(f"{name}, window {window}, 1024² uint8", peer, target, *times)
+        )
+
+    equalize = partial(rank.equalize, gray, np.ones((127, 127), bool))
+    race("swahe", 127, "skimage rank.equalize", equalize, 0.07)
+    if importlib.util.find_spec("SimpleITK"):
+        import SimpleITK
+
+        image, radius = SimpleITK.GetImageFromArray(gray), (15, 15)
+        adaptive = partial(SimpleITK.AdaptiveHistogramEqualization, image, radius)
+        race("stark", 31, "SimpleITK AdaptiveHistogramEqualization", adaptive, 0.1)
+    for name in ("swahe", "stark", "agcch"):
+        race(name, 255, "the same, window 31", ours(name, 31), 1.3)
+    return timings
+
+
+def window_runs(runs: int, scratch: Path) -> Iterator[Timing]:
+    for _ in range(runs):
+        yield from big_stack.apart(windows)
 
 
 def out_of_core(source: Path, target: Path) -> Timing:
@@ -125,7 +163,12 @@ def preview_runs(runs: int, scratch: Path) -> Iterator[Timing]:
         yield Timing("first preview, cold kernel cache", "the same, warm", 2, cold, warm)
 
 
-SECTIONS = {"memory": memory_runs, "zarr": zarr_runs, "preview": preview_runs}
+SECTIONS = {
+    "memory": memory_runs,
+    "windows": window_runs,
+    "zarr": zarr_runs,
+    "preview": preview_runs,
+}
 
 
 def rows(timings: list[Timing]) -> Iterator[list[str]]:
@@ -160,3 +203,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory(prefix="histeq-targets-") as scratch:
         timings = (list(SECTIONS[name](args.runs, Path(scratch))) for name in sections)
         bench.table(header, (row for found in timings for row in rows(found)), text=2)
+
+
+if __name__ == "__main__":
+    main()

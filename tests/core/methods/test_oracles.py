@@ -91,10 +91,10 @@ def test_swahe_without_a_limit_is_scikit_images_rank_equalize(published):
         assert_within(ours, rank.equalize(image, np.ones((31, 31), bool)), 1, 0.505)
 
 
-def test_nyul_agrees_with_intensity_normalization(published, oracle):
+def test_nyul_is_identical_to_intensity_normalization(published, oracle):
     for name in THREE.split():
         ours = he.enhance(published(name), "nyul", reference=published("barbara"))
-        assert_within(ours, oracle("intnorm_nyul", name), 1, 0.02)
+        assert_same(ours, oracle("intnorm_nyul", name))
 
 
 def test_poshe_agrees_with_pixkit_away_from_its_cut_blocks_and_seams(published, oracle):

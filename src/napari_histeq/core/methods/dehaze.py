@@ -1,15 +1,57 @@
 """Haze removal by the dark channel prior."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from ..pixels.block import Block, planes
+from ..pixels.block import Block, in_strips, planes
 from ..pixels.color import JOINT, luminance
 from ..pixels.jit import Array
-from .base import About, Fit, FitContext, Rendered, SpatialMethod, method
+from .base import About, Analysis, Fit, FitContext, Rendered, SpatialMethod, method
 from .guided import GuidedFilter
 from .parameters import Flag, Number
 
 _LEAST_TRANSMISSION = 0.1
+
+
+@dataclass(frozen=True)
+class _Haze:
+    #: The image in 0..1; its negative for low light.
+    light: Array
+    #: The smoothed dark channel.
+    dark: Array
+    airlight: float
+
+
+@dataclass(frozen=True)
+class _DarkChannel(Analysis):
+    """The least value over the channels and each pixel's window.
+
+    The guided filter is linear. So smoothing this is smoothing the transmission, and
+    need not be done again for another strength.
+    """
+
+    window: int
+    low_light: bool
+
+    def of(self, group: Block, top: int) -> _Haze:
+        light = np.divide(group.values, np.float32(top), order="C")
+        if self.low_light:
+            np.subtract(1, light, out=light)
+        if group.rgb:
+            least = np.minimum(np.minimum(light[..., 0], light[..., 1]), light[..., 2])
+            guide = luminance(light, np.float32)
+        else:
+            least, guide = light.copy(), light
+        if group.mask is not None:
+            least[~group.mask] = 1
+        dark = group.with_values(least, group.mask)
+        for plane, _ in dark.planes():
+            _erode(plane, self.window)
+        airlight = float(dark.pixels().max())
+        for (plane, inside), guiding in zip(dark.planes(), planes(guide), strict=True):
+            GuidedFilter(guiding, inside).smooth(plane)
+        return _Haze(light, least, airlight)
 
 
 @method
@@ -44,39 +86,35 @@ class Dehaze(SpatialMethod):
         False, "Low light", "Brighten a dark image, by taking the haze off its negative."
     ).field()
 
-    def fit(self, gathered: Block, context: FitContext) -> Fit:
-        light = gathered.values / np.float32(context.top)
-        if self.low_light:
-            np.subtract(1, light, out=light)
-        image = gathered.with_values(light, gathered.mask)
-        dark = self._dark_channel(image)
-        if not (airlight := dark.pixels().max()):
+    def statistic(self) -> Analysis:
+        return _DarkChannel(self.window, self.low_light)
+
+    def fit(self, gathered: _Haze, context: FitContext) -> Fit:
+        airlight = gathered.airlight
+        if not airlight:
             return Fit()
-        transmission = 1 - dark.values * np.float32(self.strength / airlight)
-        gray = image.with_values(
-            luminance(light, np.float32) if image.rgb else light, image.mask
-        )
-        for (guide, inside), plane in zip(gray.planes(), planes(transmission), strict=True):
-            GuidedFilter(guide, inside).smooth(plane)
-        if self.low_light:
-            transmission *= np.clip(2 * transmission, 0, 1)  # 2t², where t is under a half
-        np.maximum(transmission, _LEAST_TRANSMISSION, out=transmission)
-        light -= airlight
-        light /= transmission[..., None] if image.rgb else transmission
-        light += airlight
-        if self.low_light:
-            np.subtract(1, light, out=light)
-        light *= context.top
-        return Fit(Rendered(light, context.shape))
 
-    def _dark_channel(self, image: Block) -> Block:
-        """Return the least value over the channels and each pixel's window."""
-        from scipy.ndimage import minimum_filter
+        def clear(light: Array, dark: Array, out: Array) -> None:
+            transmission = 1 - dark * np.float32(self.strength / airlight)
+            if self.low_light:
+                transmission *= np.clip(2 * transmission, 0, 1)  # 2t² where t is under ½
+            np.maximum(transmission, _LEAST_TRANSMISSION, out=transmission)
+            if light.ndim > dark.ndim:
+                transmission = transmission[..., None]
+            scene = (light - airlight) / transmission + airlight
+            np.multiply(1 - scene if self.low_light else scene, context.top, out=out)
 
-        least: Array = image.values
-        if image.rgb:
-            least = np.minimum(np.minimum(least[..., 0], least[..., 1]), least[..., 2])
-        if image.mask is not None:
-            least = np.where(image.mask, least, np.float32(1))
-        dark = minimum_filter(planes(least), (1, self.window, self.window), mode="nearest")
-        return image.with_values(dark.reshape(image.shape), image.mask)
+        result = np.empty(gathered.light.shape, np.float32)
+        in_strips(clear, gathered.light, gathered.dark, result)
+        return Fit(Rendered(result, context.shape))
+
+
+def _erode(plane: Array, window: int) -> None:
+    """Give each pixel the least value of its window, in place."""
+    from scipy.ndimage import minimum_filter1d
+
+    def along_rows(rows: Array) -> None:
+        rows[...] = minimum_filter1d(np.ascontiguousarray(rows), window, mode="nearest")
+
+    in_strips(along_rows, plane)
+    in_strips(along_rows, plane.T)

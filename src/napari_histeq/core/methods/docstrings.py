@@ -11,7 +11,14 @@ _WIDTH = 76
 def docstring(
     cls: type, use: str, source: str, declared: Mapping[str, Parameter], rgb: bool
 ) -> str:
-    """Continue a class's own docstring in numpydoc, with parameters and an example."""
+    """Continue a class's own docstring in numpydoc, with parameters and an example.
+
+    Examples
+    --------
+    >>> from napari_histeq import RMSHE
+    >>> "r : int, default 2" in RMSHE.__doc__
+    True
+    """
     parts = [cls.__doc__ or "", textwrap.fill(use, _WIDTH)]
     if declared:
         entries = (_entry(name, parameter) for name, parameter in declared.items())

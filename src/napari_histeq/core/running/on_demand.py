@@ -66,6 +66,8 @@ class Pyramid:
         #: How many levels the image itself has. Any others are only there to be drawn.
         self.stored = stored or len(levels)
         self.statistics = Cache(budget)
+        #: Kept apart, where no large statistic can push them out. They weigh nothing.
+        self.ranges = Cache(0)
         self._held: list[tuple[View, Block]] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -151,9 +153,13 @@ class Enhancement:
 
     def value_range(self, index: Shape) -> Span:
         """Return the range of a group of the fitted level."""
-        plan = self.plan
-        run = self._run_on(plan.range_plan, plan.range_index(index), plan.range_sample)
-        return plan.find_range(run)
+        plan, at = self.plan, self.plan.range_index(index)
+        if isinstance(finder := plan.range_finder, tuple):
+            return finder
+        sample, shared = plan.range_sample, plan.range_plan
+        key = self.fitted_level, shared.axes, at, finder, sample and sample.strides
+        run = self._run_on(shared, at, sample)
+        return self.pyramid.ranges.get(key, lambda: plan.find_range(run))
 
     def _run_on(self, plan: Plan, index: Shape, sample: Sample | None) -> Run:
         level = self.fitted_level
