@@ -22,6 +22,7 @@ NAMES = {
     "Recipe": ".core.recipe",
     "compare": ".core.comparing.comparison",
     "enhance": ".core.api",
+    "figure": ".pictures.figure",
     "fit": ".core.api",
     "measure": ".core.metrics",
     "suggest": ".core.comparing.suggestion",

@@ -55,6 +55,9 @@ ALL = (
 SIGNATURES = {
     he.enhance: f"image, method, *, axes=None, mask=None, {ALL}, **params",
     he.fit: f"image, method, *, mask=None, {OPTIONS}, **params",
+    he.figure: "images, recipe=None, *, layout=None, plane=None, projection=None, "
+    "channel_axis=None, pixel_size=None, histograms=False, inset=False, colorblind=False, "
+    "width=180.0",
     he.measure: "image, reference=None, *, mask=None, value_range=None, rgb=None",
     he.compare: "image, methods=None, **options",
     he.suggest: "image, aim='visibility', **options",
@@ -74,6 +77,10 @@ FLAGS = {
     "": "--version",
     "enhance": f"{SHARED_FLAGS} -o --output --recipe -p --param --dtype --format "
     "--skip-existing --shared --fit-on --input-axes --pixel-size --time-step --scheduler",
+    "render": f"{SHARED_FLAGS} -o --output --recipe -p --param --format --skip-existing "
+    "--shared --fit-on --input-axes --pixel-size --time-step --plane --projection "
+    "--channels --colorblind --scale-bar --no-scale-bar --figure --histograms --inset "
+    "--width --dpi --through --fps --stamp --no-stamp",
     "compare": f"{SHARED_FLAGS} --csv",
     "suggest": f"{SHARED_FLAGS.removeprefix('-m --method ')} -o --output --aim "
     "--max-shift --min-psnr",
@@ -112,6 +119,7 @@ def test_public_names():
         "Recipe",
         "compare",
         "enhance",
+        "figure",
         "fit",
         "measure",
         "suggest",

@@ -22,6 +22,7 @@ from .core.methods.weighted import ACMHE, BHEMHB, BHEPL, ESIHE, RSWHE, WTHE, Pla
 from .core.methods.windowed import AGCCH, SWAHE, Stark
 from .core.metrics import measure
 from .core.recipe import Recipe
+from .pictures.figure import figure
 
 __all__ = [
     "ACMHE",
@@ -69,6 +70,7 @@ __all__ = [
     "Stretch",
     "compare",
     "enhance",
+    "figure",
     "fit",
     "measure",
     "suggest",

@@ -12,10 +12,16 @@ from contextlib import suppress
 from .. import __version__
 from ..core.errors import HistEqError, explain
 from ..core.pixels.threads import Cancelled, Watch
-from . import compare, enhance, methods, suggest, terminal
+from . import compare, enhance, methods, render, suggest, terminal
 from .terminal import FAILED, INTERRUPTED, REFUSED, warn
 
-_COMMANDS = {"enhance": enhance, "compare": compare, "suggest": suggest, "methods": methods}
+_COMMANDS = {
+    "enhance": enhance,
+    "render": render,
+    "compare": compare,
+    "suggest": suggest,
+    "methods": methods,
+}
 #: Their values may begin with a minus, which argparse would take for another flag.
 _SIGNED_FLAGS = ("--axes", "--value-range", "--background")
 
@@ -32,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with terminal.interruptible(watch), watch.watching():
             status = int(args.run(args, watch))
-        sys.stdout.flush()
+        terminal.flush()
     except BrokenPipeError:  # as with `| head`; Python would complain again at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.pixels.jit import Array
+from ..core.start.kinds import Brightness
 from .canvas import blend, brightness, color_table, colored, read_planes
 from .scene import GRAY, Display, Scene
 
@@ -56,9 +57,36 @@ class Clipping(NamedTuple):
 
 def balanced(scene: Scene) -> Scene:
     """Return a scene with its channels in balance."""
-    displays, order = balance_of(scene)
-    channels = scene.with_displays(displays).channels
-    return replace(scene, channels=[channels[at] for at in order])
+    return _shown(scene, balance_of(scene))
+
+
+def balanced_alike(scenes: Sequence[Scene]) -> list[Scene]:
+    """Balance images that are compared: those of the same colours get one balance."""
+    groups: dict[tuple[bytes, ...], list[Scene]] = {}
+    for scene in scenes:
+        colors = tuple(color_table(channel.display).tobytes() for channel in scene.channels)
+        groups.setdefault(colors, []).append(scene)
+    shown = {}
+    for group in groups.values():
+        balances = list(map(balance_of, group))
+        opacities = np.min([[one.opacity for one in b.displays] for b in balances], axis=0)
+        for scene, (displays, order) in zip(group, balances, strict=True):
+            pairs = zip(displays, opacities.tolist(), strict=True)
+            displays = [replace(display, opacity=opacity) for display, opacity in pairs]
+            shown[scene] = _shown(scene, Balance(displays, order))
+    return [shown[scene] for scene in scenes]
+
+
+def balanced_by_colors(scene: Scene) -> Scene:
+    """Dim a composite so that its colours could not clip, whatever its pixels.
+
+    It is darker than it need be, but the same for every image that has these colours.
+    """
+    displays = [channel.display for channel in scene.channels]
+    peaks = np.array([color_table(display)[:, :3].max(axis=0) for display in displays])
+    sums = np.where(peaks > 0, peaks.sum(axis=0), 0).max(axis=1).clip(1)
+    pairs = zip(displays, (1 / sums).tolist(), strict=True)
+    return scene.with_displays([replace(one, opacity=opacity) for one, opacity in pairs])
 
 
 def balance_of(scene: Scene) -> Balance:
@@ -135,12 +163,14 @@ def is_bright_field(source: Array, name: str = "") -> bool:
     values = source[np.isfinite(source)].astype(np.float64)
     if not values.size:
         return False
-    low, first, median, third, high = np.percentile(values, (1, 25, 50, 75, 99))
-    if low <= 0.05 * median or low == high:
-        return False
-    darker, brighter = median - low, high - median
-    even = third - first < 0.22 * (high - low)  # it is 0.29 in a normal distribution
-    return bool(darker > 1.5 * brighter or (even and darker > 0.6 * brighter))
+    low, median, high = np.percentile(values, (1, 50, 99))
+    lit_evenly = Brightness.of(values, (values.min(), values.max())).is_bright_field()
+    return bool(lit_evenly and median - low > 0.6 * (high - median))
+
+
+def _shown(scene: Scene, balance: Balance) -> Scene:
+    channels = scene.with_displays(balance.displays).channels
+    return replace(scene, channels=[channels[at] for at in balance.order])
 
 
 def _dimmed(light: Array, opacities: Array) -> Array:

@@ -47,6 +47,8 @@ class ShownChannel:
     recipe: Recipe | None = None
     #: What works the result out. Without it, a figure cannot draw the curve.
     enhancement: Enhancement | None = None
+    #: The channel's axis and index, if `enhancement` is that of all channels together.
+    within: tuple[int, int] | None = None
 
     @classmethod
     def plain(cls, name: str, levels: Sequence[Sliceable], display: Display) -> Self:
@@ -97,6 +99,10 @@ class Scene:
     depth_axis: int | None = None
     #: How the source was made from its file's image, such as "mean projection over Z".
     derived: str = ""
+    #: The recipe of the whole image, with its hidden channels, to be stored in pictures.
+    recipe: Recipe | None = None
+    #: Channels that are no part of the composite, but that a figure shows by themselves.
+    apart: Sequence[ShownChannel] = ()
 
     @property
     def shape(self) -> Shape:
@@ -134,6 +140,8 @@ class Scene:
         step = self.steps.get(self.displayed[1])
         if step is None or not step.unit or step.temporal or not step.informative:
             return None
+        if step.unit == "inch":  # dots per inch say how large to print, not what was seen
+            return None
         return Step(abs(step.size), step.unit)
 
     @property
@@ -165,7 +173,7 @@ class Scene:
             ShownChannel.plain(channel.name, channel.source, channel.source_display)
             for channel in self.channels
         ]
-        return replace(self, channels=channels)
+        return replace(self, channels=channels, recipe=None)
 
     def with_displays(self, displays: Sequence[Display]) -> Self:
         """Display each channel's result in another way."""
