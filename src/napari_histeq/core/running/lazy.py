@@ -22,6 +22,7 @@ from ..pixels.jit import Array
 from ..pixels.regions import Chunks, Region, Shape, corner, extent, grow, slices
 from ..pixels.sampling import Sample
 from ..pixels.source import Source
+from .dask_array import from_tasks
 from .dask_reader import DaskReader
 from .in_memory import render
 
@@ -192,7 +193,7 @@ class _Graph:
             readable = self.reading(source, [region], halo, self._plan.axes)
             tasks[name, *index] = (task, self._plan_key, readable, *fits(region))
         meta = np.empty((0,) * len(level.data.shape), self._plan.result_type)
-        return da.Array(tasks, name, (*chunks, *colour), meta=meta)
+        return from_tasks(tasks, name, (*chunks, *colour), meta)
 
 
 def _supplied(source: Source, *values: Any, keys: list[Any]) -> Source:
