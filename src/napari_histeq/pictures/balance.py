@@ -23,10 +23,10 @@ SAMPLE_SIZE = 1 << 16
 _LIT, _WHITE = 0.1, 0.94
 #: The shares of the lit pixels that may be white, and clipped in any one colour. Both are
 #: under 2 %, since other planes differ from the sample.
-_MOST_WHITE, _MOST_CLIPPED = 0.005, 0.015
+_MOST_WHITE, _MOST_CLIPPED = 0.008, 0.018
 #: The share of one stain's light that may fall where its colour is clipped. Without this
 #: limit, a sparse stain could drown among dense ones.
-_MOST_LOST = 0.05
+_MOST_LOST = 0.2
 #: How bright a gray channel may be at its median, as it lies like a veil over the others.
 _VEIL = 0.25
 #: Each round dims the channel that is most to blame by this share.
@@ -122,7 +122,7 @@ def balance(
         for at, one in enumerate(displays)
     ]
     light = np.stack(list(map(_light, samples, displays)))
-    veils = np.median(light.min(axis=1), axis=1)
+    veils = np.median(light.min(axis=1), axis=1).astype(np.float64)
     opacities = _dimmed(light, _VEIL / np.maximum(veils, _VEIL))
     pairs = zip(displays, np.floor(1000 * opacities).clip(1) / 1000, strict=True)
     return Balance(

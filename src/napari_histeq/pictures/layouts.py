@@ -128,7 +128,7 @@ def recolored(scene: Scene) -> Scene:
 def _before_after(scene: Scene) -> list[Panel]:
     return [
         Panel(scene.before(), "Before", scene),
-        Panel(scene, f"After: {_title(scene)}", scene),
+        Panel(scene, f"After: {_title(scene, with_values=False)}", scene),
     ]
 
 
@@ -148,11 +148,12 @@ def _methods(scenes: Sequence[Scene]) -> list[Panel]:
     return [Panel(first.before(), "Source", first), *tried]
 
 
-def _title(scene: Scene) -> str:
+def _title(scene: Scene, with_values: bool = True) -> str:
     titles = []
     for method in (channel.recipe.method for channel in scene.channels if channel.recipe):
         said = method.made_from.method if isinstance(method, FixedCurve) else label(method)
-        name, *values = said.split(" ", 1)
+        name, _, changed = said.partition(" ")
+        values = [changed] if with_values else []
         fixed = ["fixed curve"] if isinstance(method, FixedCurve) else []
         titles.append(", ".join(filter(None, (method_name(name), *values, *fixed))))
     return "; ".join(dict.fromkeys(titles)) or "unchanged"

@@ -1,5 +1,6 @@
 """What was done to the images, in sentences for a paper's methods section."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -108,7 +109,7 @@ def _method(method: Method) -> str:
         fitted_on = str(method.made_from).removeprefix(method.made_from.method)
         if name not in METHODS:
             return f"a fixed curve{fitted_on}"
-        values = values.replace("=", " = ") or "default parameters"
+        values = re.sub(r" (?=\w+=)", ", ", values).replace("=", " = ")
     else:
         values = ", ".join(
             f"{key} = {_value(value)}"

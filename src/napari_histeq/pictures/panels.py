@@ -308,6 +308,8 @@ def _most_detailed(scene: Scene, lengths: tuple[int, int]) -> tuple[int, int]:
     scale = np.divide(gray.shape, scene.size)
     edges = ndimage.gaussian_gradient_magnitude(gray, 1.5)
     detail = ndimage.gaussian_filter(edges, scale * lengths / 3, mode="constant")
+    # Objects at the border are often cut off, so the middle is preferred.
+    detail *= np.outer(*(np.hanning(length + 2)[1:-1] for length in gray.shape)) ** 0.3
     # The scale bar lies in the corner that is at the bottom right of the screen.
     on_screen = np.flip(detail, tuple(at for at in (0, 1) if scene.flipped[at]))
     on_screen[int(0.75 * len(gray)) :, int(0.6 * gray.shape[1]) :] = -1
