@@ -98,7 +98,7 @@ def test_the_stamp_changes_and_the_scale_bar_stays(render, imagej):
     [
         ("TYX", Step(0.25, "second"), "0.75 s"),
         ("TYX", Step(120, "second"), "6 min"),
-        ("TYX", Step(61.3333, "second"), "184.0 s"),
+        ("TYX", Step(61.3333, "second"), "184 s"),
         ("TYX", Step(1500, "millisecond"), "4.5 s"),
         ("TYX", None, "frame 3"),
         ("ZYX", Step(-0.5, "micrometer"), "z = 1.5 µm"),

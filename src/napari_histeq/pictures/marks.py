@@ -70,8 +70,8 @@ def stamp(scene: Scene, axis: int) -> str:
             step = Step(larger, unit)
     if (micrometers := step.to("micrometer")) and step.unit == "meter" and step.size < 0.01:
         step = Step(micrometers, "micrometer")
-    # As many decimals as the step has, up to its third digit.
-    most = max(2 - math.floor(math.log10(step.size)), 0)
+    # As many decimals as the step has, up to its second digit.
+    most = max(1 - math.floor(math.log10(step.size)), 0)
     decimals = next(
         n for n in range(most + 1) if round(step.size, n) == round(step.size, most)
     )

@@ -321,12 +321,13 @@ def _most_detailed(scene: Scene, lengths: tuple[int, int]) -> tuple[int, int]:
 def _counts(values: Array, channel: ShownChannel) -> Array:
     """Count values between the contrast limits, and those beyond in the outer bins."""
     lo, hi = map(float, channel.display.contrast_limits)
-    bins, values = _BINS, values[np.isfinite(values)].astype(np.float64)
-    if channel.result[0].dtype.kind != "f":  # each bin takes equally many whole values
-        per_bin = np.ceil((hi - lo + 1) / _BINS)
-        bins = int(np.ceil((hi - lo + 1) / per_bin))
-        hi = lo + bins * per_bin
-    return np.histogram(values.clip(lo, hi), bins, (lo, hi))[0]
+    above = values[np.isfinite(values)].astype(np.float64) - lo
+    bins, width = _BINS, hi - lo
+    if values.dtype.kind != "f":  # each bin takes equally many whole values
+        per_bin = np.ceil((width + 1) / _BINS)
+        bins = int(np.ceil((width + 1) / per_bin))
+        width = bins * per_bin
+    return np.histogram(above.clip(0, width), bins, (0, width))[0]
 
 
 def _line_color(channel: ShownChannel) -> Array:
