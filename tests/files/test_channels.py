@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from core.pictures import nuclei
 from numpy.testing import assert_array_equal
+from skimage.measure import label
 
 import napari_histeq as he
 from napari_histeq.core.recipe import CompositeRecipe
@@ -127,3 +129,47 @@ def test_the_advice_on_memory_speaks_of_flags(image, fails, monkeypatch):
 
     monkeypatch.setattr(treatment, "full_resolution", exhausted)
     fails("a.ome.tif", "Out of memory", "--axes YX")
+
+
+def spoilt(kind):
+    """Twelve frames that a recipe would spoil."""
+    cells, _ = nuclei()
+    frames = np.stack([np.roll(cells, step, 0) for step in range(12)]).astype(np.int16)
+    if kind == "label image":
+        return np.stack([label(nuclei(seed=seed)[1]) for seed in range(12)]).astype(
+            np.int16
+        )
+    if kind == "signed map":
+        return frames - frames[:, ::-1]
+    frames[5] *= 20
+    return frames
+
+
+@pytest.mark.parametrize("kind", ["label image", "signed map", "flash"])
+@pytest.mark.parametrize("channels", [False, True])
+def test_what_a_method_would_spoil_is_warned_of_with_a_remedy(run, kind, channels):
+    if channels:
+        plain = np.broadcast_to(nuclei()[0], (12, 160, 160))
+        write("a.ome.tif", np.stack([plain, spoilt(kind)], 1), "TCYX", ("DAPI", "odd"))
+    else:
+        write("a.ome.tif", spoilt(kind), "TYX", "a")
+    command = "enhance a.ome.tif -o out -m he --axes TYX --overwrite"
+    done = run(command)
+    assert (done.status, kind in done.err, "odd: " in done.err) == (0, True, channels)
+    assert "DAPI" not in done.err
+    if kind != "label image":
+        flags = done.err[done.err.index(" --") :].strip().removesuffix(".")
+        assert run(command, flags).err == ""
+
+
+def test_flags_correct_the_axes_and_the_sizes_of_a_file(dim, enhance, run):
+    tifffile.imwrite(
+        "a.tif", image := dim(5, 12, 13), imagej=True, metadata={"axes": "ZYX"}
+    )
+    enhance("a.tif -m he --input-axes tyx --pixel-size 0.5um --time-step 30s")
+    with tifffile.TiffFile("out/a.tif") as file:
+        assert_array_equal(file.asarray(), he.enhance(image, "he", axes=(1, 2)))
+        assert (file.series[0].axes, file.imagej_metadata["finterval"]) == ("TYX", 30)
+        assert file.pages.first.resolution == (2, 2)
+    assert run("enhance a.tif -o bad -m he --pixel-size large").status == 2
+    assert run("enhance a.tif -o bad -m he --input-axes TCYX").status == 1

@@ -70,7 +70,8 @@ def batch_of(args: argparse.Namespace) -> batch.Batch:
 
 def run_batch(job: batch.Batch, watch: Watch) -> int:
     """Run a batch, print what it says, and return the exit status."""
-    statuses, advice = [], {}
+    statuses: list[str] = []
+    advice: dict[str, None] = {}
     with terminal.progress("", watch), closing(job.run()) as reports:
         for report in reports:
             if isinstance(report, batch.Notice):

@@ -2,7 +2,7 @@
 
 import zlib
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -17,12 +17,9 @@ from .pixels.jit import Array
 from .pixels.labelled import labelled_like
 from .pixels.ranges import RangeLike
 from .pixels.source import ImageLike, Sliceable, Source, as_array
-from .recipe import Recipe
+from .recipe import Recipe, Wrapped
 from .running.in_memory import render
 from .running.on_demand import Enhancement, Pyramid
-
-if TYPE_CHECKING:
-    import dask.array as da
 
 
 @overload
@@ -43,7 +40,7 @@ def enhance(
 ) -> Array: ...
 @overload
 def enhance(
-    image: "da.Array",
+    image: Wrapped,
     method: str | Method,
     *,
     axes: AxesLike = None,
@@ -56,7 +53,7 @@ def enhance(
     background: float | None = None,
     everywhere: bool = False,
     **params: Any,
-) -> "da.Array": ...
+) -> Wrapped: ...
 @overload
 def enhance(
     image: ImageLike,
@@ -248,7 +245,7 @@ class Fitted:
     @overload
     def apply(self, image: Array) -> Array: ...
     @overload
-    def apply(self, image: "da.Array") -> "da.Array": ...
+    def apply(self, image: Wrapped) -> Wrapped: ...
     @overload
     def apply(self, image: ImageLike) -> Any: ...
     def apply(self, image: ImageLike) -> Any:

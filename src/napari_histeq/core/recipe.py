@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, overload
+from typing import Any, NamedTuple, NoReturn, Protocol, TypeVar, overload
 
 import numpy as np
 
@@ -25,8 +25,13 @@ from .running.in_memory import render
 from .running.on_demand import Enhancement, Pyramid
 from .running.pooling import remarks_on
 
-if TYPE_CHECKING:
-    import dask.array as da
+
+class _DaskCollection(Protocol):
+    def __dask_graph__(self) -> object: ...
+
+
+#: A dask array or an xarray DataArray, whose result is of its own kind.
+Wrapped = TypeVar("Wrapped", bound=_DaskCollection)
 
 
 class Recipe(Settings):
@@ -75,7 +80,7 @@ class Recipe(Settings):
     @overload
     def apply(self, image: Array, *, mask: ImageLike | None = None) -> Array: ...
     @overload
-    def apply(self, image: "da.Array", *, mask: ImageLike | None = None) -> "da.Array": ...
+    def apply(self, image: Wrapped, *, mask: ImageLike | None = None) -> Wrapped: ...
     @overload
     def apply(self, image: ImageLike, *, mask: ImageLike | None = None) -> Any: ...
     def apply(self, image: ImageLike, *, mask: ImageLike | None = None) -> Any:

@@ -133,9 +133,7 @@ class Cluster(Workers):
             (name, *key[1:]): (partial(fetch, at),) for at, key in enumerate(fetch.keys)
         }
         meta = np.empty((0,) * lazy.ndim, lazy.dtype)
-        reader: Any = DaskReader(from_tasks(tasks, name, lazy.chunks, meta), {})
-        reader.chunks = chunk_shape(lazy)
-        return reader
+        return _Fetched(from_tasks(tasks, name, lazy.chunks, meta))
 
     def threads(self) -> int:
         """Count the threads of all workers."""
@@ -194,6 +192,14 @@ class _Opaque:
 
     def __init__(self, value: Any) -> None:
         self.value = value
+
+
+class _Fetched(DaskReader):
+    """Reads an array's chunks one after the other, and tells writers their shape."""
+
+    def __init__(self, array: Any) -> None:
+        super().__init__(array, {})
+        self.chunks = chunk_shape(array)
 
 
 class _Chunks:

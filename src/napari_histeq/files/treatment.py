@@ -1,32 +1,39 @@
 """A recipe fitted to one file after another: to its axes, channels, range and padding."""
 
-import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..core.errors import HistEqError
+from ..core.fitting.plan import group_axes
 from ..core.methods.fixed import FixedCurve
 from ..core.pixels import pyramid
 from ..core.pixels.ranges import find_range
-from ..core.pixels.regions import cut, whole
+from ..core.pixels.regions import Shape
 from ..core.pixels.source import Sliceable, Source
 from ..core.recipe import ChannelMatch, CompositeRecipe, Recipe, match_channels
 from ..core.running.channels import Stacked, take
 from ..core.running.on_demand import Enhancement, Pyramid
-from ..core.running.pooling import remarks_on
 from .arrays import reading
 from .description import ImageDescription
+from .inspection import EnhancedChannel, Remarks, inspect
 from .series import Image
 from .writing import full_resolution
 
+__all__ = [
+    "APART",
+    "Enhancer",
+    "Remarks",
+    "Treated",
+    "Treatment",
+    "channel_names",
+    "on_demand",
+]
 #: An `axes` rule: every axis but those that a file names as channels or time.
 APART = "apart"
-#: Outliers are looked for in about this many pixels of each channel.
-_MOST_INSPECTED = 1 << 24
 
 
 #: Gives the finest level of a recipe's result.
@@ -37,21 +44,6 @@ def on_demand(recipe: Recipe, levels: list[Source]) -> Sliceable:
     """Enhance in this process, as the result is read."""
     # No statistic is needed twice but a shared range, which is small.
     return full_resolution(Enhancement(Pyramid(levels, budget=1 << 20), recipe))
-
-
-class Remarks(NamedTuple):
-    """What there is to say about a result."""
-
-    #: Clauses in lower case.
-    notes: list[str]
-    #: Sentences on why it may not be what was meant, and on the flags that would help.
-    warnings: list[str]
-    remedies: list[str]
-
-    def extend(self, more: "Remarks") -> None:
-        """Add the remarks on another part of the result."""
-        for own, added in zip(self, more, strict=True):
-            own.extend(added)
 
 
 @dataclass(frozen=True)
@@ -79,44 +71,49 @@ class Treated:
         said = Remarks(list(self.description.notes), [], [])
         if self.match and self.match.warning:
             said.warnings.append(self.match.warning)
-        names = [
-            name or f"channel {at}" for at, (name, _) in enumerate(self.recipe.channels)
-        ]
         with reading((OSError, RuntimeError)):
-            for name, (recipe, levels) in zip(names or [""], self.parts, strict=True):
-                if recipe and isinstance(recipe.method, FixedCurve):
-                    note, warning = remarks_on(recipe, Pyramid(levels))
-                    for kept, text in ((said.notes, note), (said.warnings, warning)):
-                        if text:
-                            kept.append(f"{name}: {text}" if name else text)
-            if warning := self.outliers():
-                said.warnings.append(warning)
-                said.remedies.append("Add --value-range auto.")
+            for channel in self._channels():
+                said.extend(inspect(channel))
         return said
 
-    def outliers(self) -> str:
-        """Warn if a few pixels take most of a range that runs from least to greatest."""
-        for recipe, (source, *_) in self.parts:
-            rule = recipe and (
-                recipe.range_rule or ("dtype" if source.dtype == "u1" else "data")
-            )
-            if rule != "data" or source.dtype == bool:
-                continue
-            axis = None if self.recipe.channels else self.description.channel_axis
-            count = 1 if axis is None else min(source.shape[axis], 16)
-            for index in range(count):
-                shape = list(whole(source.shape))
-                if axis is not None:
-                    shape[axis] = slice(index, index + 1)
-                block = source.read(cut(tuple(shape), _MOST_INSPECTED)[0])
-                sample = Source(block.values, source.rgb, block.mask)
-                (lo, hi), (low, high) = (find_range(r, sample) for r in ("data", "auto"))
-                if math.isfinite(hi - lo) and 2 * (high - low) < hi - lo:
-                    return (
-                        f"A few outliers stretch its range from {low:g}..{high:g} to "
-                        f"{lo:g}..{hi:g}, which wastes most of it."
-                    )
-        return ""
+    def _channels(self) -> Iterator[EnhancedChannel]:
+        """Yield each channel that is enhanced, as an image by itself."""
+        about = self.description
+        if self.recipe.channels:
+            letters = about.axes.replace("C", "")
+            named = zip(self.recipe.channels, self.parts, strict=True)
+            for at, ((name, own), (_, levels)) in enumerate(named):
+                if own:
+                    yield EnhancedChannel(name or f"channel {at}", own, levels, letters)
+            return
+        [(_, levels)], recipe = self.parts, self.recipe
+        letters = (about.axes + "C")[: len(levels[0].shape)]
+        if letters.count("C") != 1 or len(letters) == 1:
+            yield EnhancedChannel("", recipe, levels, letters)
+            return
+        axis, count = letters.index("C"), levels[0].shape[letters.index("C")]
+
+        def without_channels(axes: Shape | None) -> Shape | None:
+            kept = [a - (a > axis) for a in group_axes(axes, len(letters)) if a != axis]
+            return tuple(kept) if axes and kept else None
+
+        recipe = replace(
+            recipe,
+            axes=without_channels(recipe.axes),
+            range_axes=without_channels(recipe.range_axes),
+        )
+        names = [channel.name for channel in about.channels] + [""] * count
+        for at in range(count):
+            name = (names[at] or f"channel {at}") if count > 1 else ""
+            apart = [_channel_of(level, axis, at) for level in levels]
+            yield EnhancedChannel(name, recipe, apart, letters.replace("C", ""))
+
+
+def _channel_of(source: Source, axis: int, index: int) -> Source:
+    mask = source.mask
+    if mask is not None and (at := axis - len(source.shape)) >= -len(mask.shape):
+        mask = take(mask, at, index % mask.shape[at])
+    return replace(source, data=take(source.data, axis, index), mask=mask)
 
 
 @dataclass(frozen=True)
