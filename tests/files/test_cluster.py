@@ -5,6 +5,7 @@ import shutil
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 import tifffile
 import zarr
@@ -132,3 +133,21 @@ def test_a_cluster_that_is_empty_or_stopped_is_refused(folder, run, monkeypatch)
     assert (empty.status, "has had no worker" in empty.err) == (2, True)
     stopped = run(words)
     assert (stopped.status, "Cannot reach a dask scheduler" in stopped.err) == (2, True)
+
+
+def test_lazy_images_are_enhanced_under_query_planning(dim, run_apart):
+    zarr.create_array("a.zarr", data=(image := dim(3, 20, 30)), chunks=(2, 8, 8))
+    scene = """
+        import dask
+
+        dask.config.set({"array.query-planning": True})
+        import dask.array as da, numpy as np, zarr, napari_histeq as he
+
+        lazy = da.from_array(zarr.open_array("a.zarr"), 9)
+        results = he.enhance(lazy, "clahe"), he.enhance(lazy // 2, "clahe")
+        np.save("lazy.npy", (results[0] + results[1]).compute())
+    """
+    done = run_apart(scene, "enhance a.zarr -o out -m clahe --format tiff")
+    assert done.status == 0, done.err
+    assert_array_equal(tifffile.imread("out/a.tif"), result := he.enhance(image, "clahe"))
+    assert_array_equal(np.load("lazy.npy"), result + he.enhance(image // 2, "clahe"))

@@ -100,6 +100,7 @@ def test_a_bad_file_is_left_out_of_the_fit_unless_it_was_named_for_it(pair, run)
         ("in -m cebr --shared", "Choose from: "),
         ("in c.tif -m he --shared", "c.tif: It is gray uint8, and a.tif is gray uint16"),
         ("in d.ome.tif -m he --shared", "It has several channels"),
+        ("in --recipe r.json --fit-on in", "is not fitted again"),
         ("in --recipe r.json --value-range file", "has its own range"),
         ("in --recipe r.json --value-range 0,9", "holds for its own"),
     ],

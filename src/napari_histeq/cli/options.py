@@ -32,7 +32,11 @@ def add_arguments(
     add = parser.add_argument
     add("inputs", nargs="+", type=path, metavar="INPUT", help="an image file or a folder")
     add("--series", type=int, metavar="N", help="only this image of each file, from 0")
-    add("--stack", action="store_true", help="join the single planes of each folder")
+    add(
+        "--stack",
+        action="store_true",
+        help="join single planes along Z, and a plate's files by well and site",
+    )
     add(
         "--axes",
         help="the axes that share statistics: letters (YX, ZYX), numbers (-2,-1) or "

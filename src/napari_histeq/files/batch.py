@@ -13,8 +13,9 @@ from ..core import recipe_format
 from ..core.atomic import clear_leftovers, replacing_together
 from ..core.errors import HistEqError, explain
 from ..core.recipe import Recipe
-from . import names, reading, sharing, writing
+from . import names, sharing, writing
 from .inputs import Input, Notice, Outcome, find_files, find_images, find_inputs, reason
+from .series import STACK
 from .treatment import Enhancer, Remarks, Treatment, on_demand
 from .workers import Workers
 
@@ -112,6 +113,11 @@ class Batch:
         fitting = (self.shared or self.fit_on) and not sharing.is_fixed(recipe)
         if fitting:
             sharing.check(recipe)
+        elif self.fit_on:
+            raise HistEqError(
+                "The recipe is a fixed curve, and is not fitted again. Choose a method to "
+                "fit, or name no images to fit it on."
+            )
         fit_on = find_inputs(self.fit_on, self.series, self.stack) if self.fit_on else []
         read = [file for image in fit_on for file in image.series.files]
         tasks, passed = self.prepare(read, [self.folder / CURVE_FILE] if fitting else [])
@@ -200,12 +206,12 @@ class Batch:
         files, passed = find_files(self.inputs)
         tasks: list[Task] = []
         for listed in find_images(files, self.series, self.stack):
-            output = self._output(listed[0])
-            whole = self.series is None and names.format_of(output) == "ome-zarr"
+            apart = [Task([found], self._output(found)) for found in listed]
+            whole = self.series is None and names.format_of(apart[0].output) == "ome-zarr"
             if whole and listed[0].series.groups:
-                tasks.append(Task(listed, output, as_plate=True))
+                tasks.append(Task(listed, apart[0].output, as_plate=True))
             else:
-                tasks += [Task([found], self._output(found)) for found in listed]
+                tasks += apart
         taken: dict[str, Task] = {}
         for task in tasks:
             # On Windows and macOS, names that look alike are the same name.
@@ -298,11 +304,7 @@ class Batch:
 
     def _output(self, found: Input) -> Path:
         ending = names.output_ending(found.series.path, self.format)
-        if (
-            found.series.key == reading.STACK
-            and ending.lower() == ".png"
-            and not self.format
-        ):
+        if found.series.key == STACK and ending.lower() == ".png" and not self.format:
             ending = names.FORMATS["ome-tiff"][0]
         return self.folder / (found.stem + ending)
 

@@ -40,6 +40,8 @@ def connected(address: str) -> Iterator["Cluster"]:
     """Connect to a scheduler, or refuse within seconds."""
     distributed = library("distributed", "distributed", "A cluster")
     try:
+        if not address.strip():  # as from an unset variable; dask would choose one itself
+            raise ValueError("the address is empty")
         client = distributed.Client(address, timeout=_CONNECTING, set_as_default=False)
     except (OSError, TypeError, ValueError) as error:
         raise HistEqError(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from ..core.errors import HistEqError, explain
-from . import names, reading
+from . import names, reading, stacks
 from .series import UNREADABLE, Series, refused
 
 Status = Literal["written", "skipped", "failed"]
@@ -95,7 +95,9 @@ def find_files(inputs: Sequence[Path]) -> tuple[list[Path], list[Outcome]]:
     for given in inputs:
         folder = reading.is_folder(given)
         for path in reading.entries(given) if folder else [given]:
-            if not folder or reading.readable(path):
+            if not folder and len(inputs) > 1 and names.is_clutter(path):  # from folder/*
+                passed.append(Outcome(path, "skipped", "It is a system file."))
+            elif not folder or reading.readable(path):
                 named = path.resolve() if path.name in ("", "..") else path
                 images.setdefault(named.parent.resolve() / named.name, named)
             elif path.is_dir():
@@ -131,10 +133,15 @@ def find_images(
         found.append(inputs)
     if not stack:
         return found
-    planes: dict[Path, list[Series]] = {}
-    for single in (entry.series for inputs in found for entry in inputs):
-        planes.setdefault(single.path.parent.resolve(), []).append(single)
-    return [[Input(reading.stacked(x) if x[1:] else x[0])] for x in planes.values()]
+    folders: dict[Path, list[Input]] = {}
+    for entry in (entry for inputs in found for entry in inputs):
+        folders.setdefault(entry.series.path.parent.resolve(), []).append(entry)
+    joined = []
+    for entries in folders.values():
+        apart = {id(entry.series): entry for entry in entries}  # these keep their names
+        for one in stacks.joined([entry.series for entry in entries]):
+            joined.append([apart.get(id(one)) or Input(one)])
+    return joined
 
 
 def find_inputs(

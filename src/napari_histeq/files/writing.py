@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -167,14 +168,15 @@ def _reversed_values(
 
 def protect(inputs: Iterable[Path], outputs: Sequence[Path]) -> None:
     """Refuse outputs that are an input, lie inside one, or hold one."""
-    inputs = list(inputs)
-    read = {_identity(path): path for path in inputs}
+    inputs = list(dict.fromkeys(inputs))
+    identity = cache(_identity)  # thousands of files lie in the same few folders
+    read = {identity(path): path for path in inputs}
     folders = {_real(path).parent: path for path in inputs}
-    holding = {_identity(up): path for f, path in folders.items() for up in (f, *f.parents)}
+    holding = {identity(up): path for f, path in folders.items() for up in (f, *f.parents)}
     for output in outputs:
         real = _real(output)
-        hits = [read.get(_identity(place)) for place in (real, *real.parents)]
-        if hit := next(filter(None, hits), holding.get(_identity(real))):
+        hits = [read.get(identity(place)) for place in (real, *real.parents)]
+        if hit := next(filter(None, hits), holding.get(identity(real))):
             raise HistEqError(
                 f"{output} would overwrite the input {hit}. Choose another place for it."
             )

@@ -168,9 +168,10 @@ class _StoredOrigin(Parameter):
         match value:
             case MadeFrom():
                 return value
-            case {"method": str(label), "images": list(names), "count": int(count)}:
-                if len(value) == 3 and all(isinstance(entry, str) for entry in names):
-                    return MadeFrom(label, tuple(names), count)
+            case {"method": str(label), "images": list(names), "count": count}:
+                whole = type(count) in (int, float) and count % 1 == 0
+                if whole and len(value) == 3 and all(isinstance(x, str) for x in names):
+                    return MadeFrom(label, tuple(names), int(count))
         raise _damaged(name, f"must hold {self.describe()}")
 
     def describe(self) -> str:
