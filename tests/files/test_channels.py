@@ -21,7 +21,9 @@ PLANES = he.Recipe("clahe", axes=(-2, -1), range_axes=(-3, -2, -1), value_range=
 
 
 def write(name, image, axes="ZCYX", names=("DAPI", "GFP", "RFP")):
-    channels = [{"Name": n, "Color": 65535 << at * 4 | 255} for at, n in enumerate(names)]
+    channels = [
+        {"Name": n, "Color": 65535 << at % 4 * 4 | 255} for at, n in enumerate(names)
+    ]
     tifffile.imwrite(
         name, image, photometric="minisblack", metadata={"axes": axes, "Channel": channels}
     )
@@ -173,3 +175,10 @@ def test_flags_correct_the_axes_and_the_sizes_of_a_file(dim, enhance, run):
         assert file.pages.first.resolution == (2, 2)
     assert run("enhance a.tif -o bad -m he --pixel-size large").status == 2
     assert run("enhance a.tif -o bad -m he --input-axes TCYX").status == 1
+
+
+def test_of_many_channels_with_a_warning_the_rest_are_only_named(dim, run):
+    (image := dim(6, 20, 20))[:, 5, 5] = 60000
+    write("a.ome.tif", image, "CYX", "abcdef")
+    said = run("enhance a.ome.tif -o out -m he").err
+    assert (said.count("outliers"), "such warnings for e, f too" in said) == (4, True)

@@ -1,13 +1,14 @@
 """Doing a batch's work on a dask cluster, whose workers see the same files."""
 
 import itertools
+import logging
 import pkgutil
 import threading
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -48,7 +49,12 @@ def connected(address: str) -> Iterator["Cluster"]:
             f"Cannot reach a dask scheduler at {address} ({error}). Give the address that "
             "it printed when it started, such as tcp://127.0.0.1:8786."
         ) from None
-    with closing(client):
+    with ExitStack() as stack:
+        # It logs tracebacks when a scheduler goes away, which a sentence of ours reports.
+        logger = logging.getLogger("distributed")
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+        stack.callback(client.close)
         yield Cluster(client)
 
 

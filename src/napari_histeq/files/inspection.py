@@ -1,6 +1,7 @@
-"""Looking a file's channel over, for what its user should know about the result."""
+"""Looking a file's channels over, for what its user should know about the result."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from ..core.start import Advice, advise
 _MOST_INSPECTED = 1 << 24
 #: A first look takes bands of this many rows, at this distance.
 _BAND, _PITCH = 4, 64
+#: Of more channels than this that have a remark, the rest are only named.
+_MOST_SPELT_OUT = 4
 
 
 class Remarks(NamedTuple):
@@ -46,9 +49,31 @@ class EnhancedChannel(NamedTuple):
     letters: str
 
 
-def inspect(channel: EnhancedChannel) -> Remarks:
+def inspect(channels: Iterable[EnhancedChannel]) -> Remarks:
     """Tell of values beyond a fixed curve, what a recipe would spoil, and outliers."""
-    name, recipe, levels, letters = channel
+    found = [(channel.name, _inspect(channel)) for channel in channels]
+    notes, noted = _of_the_first([(name, said.notes) for name, said in found])
+    warnings, warned = _of_the_first([(name, said.warnings) for name, said in found])
+    if noted:
+        notes.append(f"so do a few pixels of {noted}")
+    if warned:
+        warnings.append(f"There are such warnings for {warned} too.")
+    return Remarks(notes, warnings, [text for _, said in found for text in said.remedies])
+
+
+def _of_the_first(by_channel: list[tuple[str, list[str]]]) -> tuple[list[str], str]:
+    """Return the texts of a few channels, and the names of the others that have any."""
+    having = [(name, texts) for name, texts in by_channel if texts]
+    spelt_out = [
+        f"{name}: {text}" if name else text
+        for name, texts in having[:_MOST_SPELT_OUT]
+        for text in texts
+    ]
+    return spelt_out, ", ".join(name for name, _ in having[_MOST_SPELT_OUT:])
+
+
+def _inspect(channel: EnhancedChannel) -> Remarks:
+    _, recipe, levels, letters = channel
     notes, warnings, remedies = said = Remarks([], [], [])
     pyramid = Pyramid(levels)
     advised = advise(pyramid, letters, recipe)
@@ -62,9 +87,6 @@ def inspect(channel: EnhancedChannel) -> Remarks:
     elif warning := _outliers(recipe, levels[0]):
         warnings.append(warning)
         remedies.append("Add --value-range auto.")
-    if name:
-        for texts in (notes, warnings):
-            texts[:] = [f"{name}: {text}" for text in texts]
     return said
 
 

@@ -72,8 +72,7 @@ class Treated:
         if self.match and self.match.warning:
             said.warnings.append(self.match.warning)
         with reading((OSError, RuntimeError)):
-            for channel in self._channels():
-                said.extend(inspect(channel))
+            said.extend(inspect(self._channels()))
         return said
 
     def _channels(self) -> Iterator[EnhancedChannel]:
