@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import unicodedata
 from collections.abc import Generator, Sequence
 from contextlib import closing, suppress
@@ -93,6 +94,7 @@ class Batch:
         from .cluster import connected
 
         # Workers stand in other folders, so they are given whole paths.
+        relative = not all(path.is_absolute() for path in (*self.inputs, self.folder))
         absolute = replace(
             self,
             inputs=[path.absolute() for path in self.inputs],
@@ -104,7 +106,7 @@ class Batch:
             closing(absolute._run(cluster)) as reports,
         ):
             try:
-                yield from map(self._as_given, reports)
+                yield from map(_relative, reports) if relative else reports
             finally:
                 cluster.tidy(absolute.folder)
 
@@ -182,22 +184,6 @@ class Batch:
         with closing(cluster.map(work, sent, _LABEL, _failed)) as outcomes:
             for task, is_free in zip(tasks, free, strict=True):
                 yield next(outcomes) if is_free else self._left(task)
-
-    def _as_given(self, report: Outcome | Notice) -> Outcome | Notice:
-        """Write paths as the user did, in a report on whole ones."""
-        if isinstance(report, Notice):
-            return replace(report, text=self._shortened(report.text))
-        path = Path(self._shortened(str(report.path)))
-        return replace(report, path=path, detail=self._shortened(report.detail))
-
-    def _shortened(self, text: str) -> str:
-        for given in {self.folder, *self.inputs}:
-            if not given.is_absolute():
-                whole, short = (str(path / "_")[:-1] for path in (given.absolute(), given))
-                text = text.replace(whole, short)
-                if text == whole[:-1]:
-                    return str(given)
-        return text
 
     def prepare(
         self, also_read: Sequence[Path] = (), also_written: Sequence[Path] = ()
@@ -307,6 +293,15 @@ class Batch:
         if found.series.key == STACK and ending.lower() == ".png" and not self.format:
             ending = names.FORMATS["ome-tiff"][0]
         return self.folder / (found.stem + ending)
+
+
+def _relative(report: Outcome | Notice) -> Outcome | Notice:
+    """Take the current folder off the paths in a report, as a local run has them."""
+    here = re.compile(r"(?<!\S)" + re.escape(str(Path.cwd() / "_")[:-1]))
+    if isinstance(report, Notice):
+        return replace(report, text=here.sub("", report.text))
+    path = Path(here.sub("", str(report.path)))
+    return replace(report, path=path, detail=here.sub("", report.detail))
 
 
 def _failed(task: Task, error: Exception) -> Outcome:

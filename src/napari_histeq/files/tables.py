@@ -34,7 +34,7 @@ def to_text(table: Any) -> str:
     layouts = {name: _layout(column) for name, column in numbers.items()}
     text = numbers.to_string(formatters=layouts, na_rep="-", index_names=False)
     lines = [f"{name} did not run: {why}" for name, why in reasons.items()]
-    return "\n".join([text] * (not numbers.empty) + lines)
+    return "\n".join(lines if numbers.empty else [text, *lines])
 
 
 def _layout(column: Any) -> Callable[[float], str]:
