@@ -14,7 +14,7 @@ from scans import write_series, write_slice
 from scipy.spatial.transform import Rotation
 
 import napari_histeq as he
-from napari_histeq.files.formats import dicom_frames
+from napari_histeq.files.formats import dicom_pixels
 from napari_histeq.files.reading import list_series, open_image
 from napari_histeq.files.units import Step
 
@@ -138,15 +138,15 @@ def test_enhanced_ct_is_in_hounsfield_units_and_sorted(data):
     ]
     pixels, about = opened(path)
     assert_array_equal(pixels, header.pixel_array[np.argsort(heights)] - np.int32(1024))
-    assert (about.steps[0], about.window) == (Step(10, "millimeter"), (-2, 100))
+    assert (about.steps[0], about.window) == (Step(10, "millimeter"), (-2, 99))
 
 
 def test_a_ct_has_its_window_padding_and_pixel_size(data, enhance):
     pixels, about = opened(path := data / "real/ct_int16_padding.dcm")
     assert_array_equal(pixels, values(path))
-    assert (about.window, about.padding, about.modality) == ((-10, 90), -3024, "CT")
+    assert (about.window, about.padding, about.modality) == ((-10, 89), -3024, "CT")
     enhance(path, "-m he --value-range window")
-    expected = he.enhance(pixels, "he", value_range=(-10, 90), background=-3024)
+    expected = he.enhance(pixels, "he", value_range=(-10, 89), background=-3024)
     assert_array_equal(tifffile.imread("out/ct_int16_padding.ome.tif"), expected)
     size = opened("out/ct_int16_padding.ome.tif")[1].steps[1]
     assert (size.size, size.unit) == (pytest.approx(0.478516), "millimeter")
@@ -330,8 +330,8 @@ def test_frames_are_decoded_without_reading_the_header_again(data, monkeypatch):
 
 def test_a_long_series_opens_from_its_headers(dim, monkeypatch):
     write_series("in", volume := dim(80, 6, 7))
-    decoded, decode = [], dicom_frames.decode
-    monkeypatch.setattr(dicom_frames, "decode", lambda f: decoded.append(f) or decode(f))
+    decoded, decode = [], dicom_pixels.decode
+    monkeypatch.setattr(dicom_pixels, "decode", lambda f: decoded.append(f) or decode(f))
     image = open_image(Path("in"))
     assert len(decoded) == 1
     assert_array_equal(image.levels[0][7], volume[7])

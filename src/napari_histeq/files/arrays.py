@@ -16,7 +16,7 @@ from numpy.typing import DTypeLike
 from ..core.errors import HistEqError, explain
 from ..core.pixels.jit import Array
 from ..core.pixels.regions import Region, Shape, cut, whole
-from ..core.pixels.source import READ_LIMIT, Sliceable, chunk_shape, sliceable
+from ..core.pixels.source import READ_LIMIT, Sliceable, chunk_shape, load, sliceable
 from ..core.pixels.threads import steps
 from .handles import map_file
 
@@ -163,7 +163,7 @@ def pieces(data: Sliceable, unit: Shape) -> Iterator[tuple[Region, Array]]:
     """Read in C order, in multiples of `unit`, with progress. Further axes stay whole."""
     for region in steps(cut(whole(data.shape[: len(unit)]), READ_LIMIT, unit), "Writing"):
         with reading((OSError, RuntimeError)):  # lest it pass for a failure to write
-            pixels = np.asarray(data[region])
+            pixels = np.asarray(load(data[region]))
         yield region, pixels
 
 
@@ -213,7 +213,7 @@ class Reordered:
             part = region[self._order.index(axis)]
             mirrored = slice(length - part.stop, length - part.start)
             wanted.append(mirrored if axis in self._flipped else part)
-        pixels = np.flip(np.asarray(self._data[tuple(wanted)]), self._flipped)
+        pixels = np.flip(np.asarray(load(self._data[tuple(wanted)])), self._flipped)
         pixels = pixels.transpose([at for at in self._order if at is not None])
         return pixels.reshape([part.stop - part.start for part in region])
 
@@ -227,4 +227,4 @@ class Mapped:
         self.chunks = chunk_shape(data)
 
     def __getitem__(self, region: Region) -> Array:
-        return self._convert(np.asarray(self._data[region]))
+        return self._convert(np.asarray(load(self._data[region])))

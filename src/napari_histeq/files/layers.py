@@ -80,7 +80,9 @@ def layer_data(
             "multiscale": len(levels) > 1,
             "metadata": {METADATA_KEY: source},
         }
-        if not description.rgb:
+        if description.window_curve:
+            arguments["colormap"] = _colormap(Channel(lut=_window_colors(description)))
+        elif not description.rgb:
             arguments["colormap"] = "gray_r" if description.inverted else _colormap(look)
         if description.window:
             arguments["contrast_limits"] = description.window
@@ -127,6 +129,11 @@ def _limits_without_reading(description: ImageDescription, dtype: Any) -> Span:
     if description.bits and dtype.kind == "u":
         return 0, 2**description.bits - 1
     return type_span(dtype)
+
+
+def _window_colors(description: ImageDescription) -> bytes:
+    gray = np.frombuffer(description.window_curve or b"", np.uint8)
+    return np.repeat(255 - gray if description.inverted else gray, 3).tobytes()
 
 
 def _colormap(channel: Channel) -> str | dict[str, Any]:

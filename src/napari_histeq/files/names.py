@@ -31,7 +31,7 @@ ADAPTERS = {
         *(".companion.ome", ".tf2", ".tf8", ".lsm", ".stk", ".svs", ".ndpi", ".scn"),
         *(".qptiff", ".ptif", ".ptiff", ".bif"),
     ),
-    "omezarr": FORMATS["ome-zarr"],
+    "omezarr": (*FORMATS["ome-zarr"], ".ome.zarr.zip", ".zarr.zip", ".ozx"),
     "photo": (
         *(".png", ".jpg", ".jpeg", ".bmp", ".jpe", ".jfif", ".gif", ".webp", ".tga"),
         *(".pbm", ".pgm", ".ppm", ".jp2", ".j2k", ".pcx"),
@@ -44,10 +44,16 @@ ADAPTERS = {
     "nd2": (".nd2",),
     "czi": (".czi",),
     "lif": (".lif",),
+    "volumes": (".mgz", ".mgh", ".mnc", ".mnc.gz", ".par", ".hdr", ".img", ".img.gz"),
+    "imaris": (".ims",),
+    "hdf5": (".h5", ".hdf5"),
+    "deltavision": (".dv", ".r3d"),
 }
+#: The endings of a header and of its data file.
+_PAIRS = ((".hdr", ".img"), (".hdr", ".img.gz"), (".par", ".rec"))
 #: These are saved as PNG, so that no pixel changes on the way out.
 _PHOTO_ENDINGS = (".jpg", ".jpeg", ".bmp")
-_ZARR_MARKERS = (".zgroup", ".zarray", "zarr.json")
+ZARR_MARKERS = (".zgroup", ".zarray", "zarr.json")
 _ENDINGS = sorted(
     ((ending, name) for name, endings in ADAPTERS.items() for ending in endings),
     key=lambda pair: -len(pair[0]),
@@ -58,7 +64,13 @@ def adapter_for(path: Path) -> str | None:
     """Name the adapter that reads a path. DICOM is known by its content too."""
     if is_zarr(path):
         return "omezarr"
-    if found := next((a for end, a in _ENDINGS if path.name.lower().endswith(end)), None):
+    if pair := pair_of(path):
+        if all(map(Path.is_file, pair)) or path.suffix.lower() == ".par":
+            return "volumes"
+        # Alone, each of these endings is that of other formats too.
+        if path.suffix.lower() == ".rec":
+            return "mrc"
+    elif found := next((a for end, a in _ENDINGS if path.name.lower().endswith(end)), None):
         return found
     with suppress(OSError):
         if path.is_file():
@@ -69,6 +81,17 @@ def adapter_for(path: Path) -> str | None:
             if head[128:] == b"DICM" or (bare and not path.suffix[1:].isalpha()):
                 return "dicom"
     return None
+
+
+def pair_of(path: Path) -> tuple[Path, Path] | None:
+    """Return the header and the data file that a path is one of, if it has such a name."""
+    pairs = []
+    for endings in _PAIRS:
+        for ending in (end for end in endings if path.name.lower().endswith(end)):
+            base, given = path.name[: -len(ending)], path.name[-len(ending) :]
+            header, data = (end.upper() if given.isupper() else end for end in endings)
+            pairs.append((path.with_name(base + header), path.with_name(base + data)))
+    return max(pairs, key=lambda pair: sum(map(Path.is_file, pair)), default=None)
 
 
 def stem(path: Path) -> str:
@@ -105,7 +128,7 @@ def is_clutter(path: Path) -> bool:
 def is_zarr(path: Path) -> bool:
     """Tell whether a folder holds Zarr data."""
     with suppress(OSError):  # such as a system folder that is closed to the user
-        return any((path / marker).is_file() for marker in _ZARR_MARKERS)
+        return path.is_dir() and any((path / marker).is_file() for marker in ZARR_MARKERS)
     return False
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..core.errors import HistEqError
 from ..core.pixels.jit import Array
 from ..core.pixels.regions import Shape
+from ..core.pixels.source import load
 from . import names, plane_names
 from .arrays import from_planes
 from .description import Channel, ImageDescription
@@ -179,7 +180,7 @@ def _pixels(series: Series, first: Series, form: str) -> Array:
             f"{series.path.name} is {_form(image)}, and {first.path.name} is {form}. Only "
             "like planes are joined."
         )
-    pixels = image.levels[0][...]
+    pixels = load(image.levels[0][...])
     # A memory map would keep its file open for as long as the plane lives.
     return np.array(pixels) if isinstance(pixels, np.memmap) else np.asarray(pixels)
 

@@ -17,7 +17,7 @@ from ...core.pixels.regions import Shape
 from .. import anatomy, arrays, names
 from ..description import ImageDescription
 from ..series import Image, Series, refused
-from . import dicom_frames, dicom_geometry
+from . import dicom_frames, dicom_geometry, dicom_pixels, dicom_slide
 from .dicom_frames import Frame
 
 #: The least value of air, in Hounsfield units.
@@ -44,7 +44,9 @@ def gather(paths: Sequence[Path], index: Path | None = None) -> list[Series]:
             unreadable.append((path, error))
     if not frames and not unreadable:
         raise HistEqError("This DICOM file holds no pixels. Name one that does.")
-    groups = dicom_geometry.group(_without_copies(frames))
+    frames = _without_copies(frames)
+    groups = dicom_geometry.group([frame for frame in frames if not frame.file.tiles])
+    groups += dicom_slide.group([frame for frame in frames if frame.file.tiles])
     of_file = Counter(path for group in groups for path in {f.file.path for f in group})
     listed = []
     for number, group in enumerate(groups):
@@ -56,17 +58,23 @@ def gather(paths: Sequence[Path], index: Path | None = None) -> list[Series]:
         title = f"{first.modality or 'DICOM'} series {first.number}".strip()
         # A file that cannot be read may well be a slice, and at an end nothing shows it.
         lost = [(p, e) for p, e in unreadable if members[1:] and _akin(p, members)]
+        shape = first.plane if len(group) == 1 else (len(group), *first.plane)
+        if first.tiles:
+            shape = dicom_slide.shape(group[0])
+        if stem:
+            stem = _safe_name(stem, first.identifiers) or title
+        kinds = sorted(group[0].kind - {"mosaic"})
         listed.append(
             Series(
                 index or first.path,
                 partial(_read, group, title, lost[:1]),
                 members,
                 key=str(number) if of_file[first.path] > 1 else "",
-                title=f"{title} {first.description}".strip(),
-                stem=_safe_name(stem, first.identifiers) or title * bool(stem),
+                title=", ".join([f"{title} {first.description}".strip(), *kinds]),
+                stem=stem,
                 layer_name=_safe_name(stem or names.stem(first.path), first.identifiers)
                 or title,
-                shape=(*(len(group),) * (len(group) > 1), *first.plane),
+                shape=shape,
             )
         )
         unreadable = [pair for pair in unreadable if pair not in lost]
@@ -100,10 +108,12 @@ def _read(group: list[Frame], title: str, lost: list[tuple[Path, HistEqError]]) 
     for path, error in lost:
         raise HistEqError(f"{path.name}: {error} Or move it out of the folder.")
     first = group[0].file
+    if first.tiles:
+        return dicom_slide.read(group, title)
     several = any(frame.file is not first for frame in group)
     forms = Counter(frame.file.form for frame in group)
     for file in {id(frame.file): frame.file for frame in group}.values():
-        which = f"{file.path.name}: " * several
+        which = f"{file.path.name}: " if several else ""
         if file.fault:
             raise HistEqError(which + file.fault)
         if file.form != (usual := forms.most_common(1)[0][0]):
@@ -114,20 +124,16 @@ def _read(group: list[Frame], title: str, lost: list[tuple[Path, HistEqError]]) 
     layout = dicom_geometry.arrange(group)
     frames, middle = layout.frames, layout.frames[len(layout.frames) // 2]
     values = _Values(frames, middle, several)
-
-    def plane(index: Shape) -> Array:
-        return values.read(
-            frames[int(np.ravel_multi_index(index, layout.shape)) if index else 0]
-        )
-
+    plane = partial(_plane, values, layout)
     data = arrays.from_planes(plane, layout.shape, values.plane, values.dtype)
     plain = values.dtype.kind == "u" and all(f.rescale == (1, 0) for f in frames)
     description = ImageDescription(
         layout.axes + "YX",
         rgb=len(values.plane) == 3,
         window=values.window,
+        window_curve=values.window_curve,
         padding=values.padding,
-        inverted=first.photometric == "MONOCHROME1" and values.sign > 0,
+        inverted=first.inverted and values.sign > 0,
         bits=first.bits if plain else None,
         modality=first.modality or None,
         irregular=layout.irregular,
@@ -135,7 +141,14 @@ def _read(group: list[Frame], title: str, lost: list[tuple[Path, HistEqError]]) 
     ).with_steps(layout.steps)
     if layout.affine is not None:
         description = anatomy.placed(description, anatomy.LPS_TO_RAS @ layout.affine)
+        if not (middle.thickness or middle.slice_spacing):  # its affine needed a depth
+            description = replace(description, singleton_steps={})
     return Image([data], description.noting(*layout.notes, *values.notes))
+
+
+def _plane(values: "_Values", layout: dicom_geometry.Layout, index: Shape) -> Array:
+    at = int(np.ravel_multi_index(index, layout.shape)) if index else 0
+    return values.read(layout.frames[at])
 
 
 class _Values:
@@ -149,7 +162,8 @@ class _Values:
         sample = self._stored(middle)
         self.plane: Shape = sample.shape
         self.dtype: np.dtype[Any] = sample.dtype.newbyteorder("=")
-        self.window = middle.window if sample.ndim == 2 else None
+        shown = middle.window if sample.ndim == 2 else None
+        self.window, self.window_curve = shown or (None, None)
         self._gray = sample.ndim == 2
         if not self._gray:
             return
@@ -184,9 +198,11 @@ class _Values:
             self.padding = tops.pop()
             return ends
         self._moves_padding = True
-        if middle.file.photometric == "MONOCHROME1":  # or the padding would turn white
+        if middle.file.inverted:  # or the padding would turn white
             self.sign, ends = -1, [-end for end in ends]
             self.window = self.window and (-self.window[1], -self.window[0])
+            if self.window_curve:
+                self.window_curve = bytes(255 - gray for gray in self.window_curve[::-1])
             self.notes.append("its values are negated, so that its padding is the lowest")
         self.padding = float(np.floor(min(ends))) - 1
         self.notes.append(
@@ -208,7 +224,7 @@ class _Values:
     def _stored(self, frame: Frame) -> Array:
         try:
             with arrays.reading():
-                return dicom_frames.decode(frame)
+                return dicom_pixels.decode(frame)
         except HistEqError as error:
             if not self._several:
                 raise

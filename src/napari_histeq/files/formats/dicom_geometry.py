@@ -10,7 +10,7 @@ import numpy as np
 from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
 from ...core.pixels.regions import Shape
-from ..units import Step
+from ..units import Step, measured_interval
 from .dicom_frames import Frame
 
 #: Positions that are closer, in millimetres, are the same: headers round them.
@@ -20,6 +20,11 @@ _SAME_COSINE = 1e-3
 _EVEN = 0.02
 #: Each of their files is a picture by itself, even where it has a position.
 _PROJECTIONS = ("CR", "DX", "MG", "IO", "PX", "XA", "RF", "US")
+_UNDIRECTED = "it is a mosaic whose header does not say which way its slices run"
+_SHEET = (
+    "it is a mosaic, with its slices side by side on one sheet, and its header does not "
+    "say where they lie"
+)
 
 
 @dataclass
@@ -85,20 +90,21 @@ def arrange(frames: Sequence[Frame]) -> Layout:
     slices = _by_position(frames, normal)
     ordered = _by_repeat(slices)
     repeats, depth = len(slices[0]), len(slices)
-    axes = "T" * (repeats > 1) + "Z" * (depth > 1)
-    layout = Layout(ordered, axes, tuple(n for n in (repeats, depth) if n > 1), steps)
+    lengths = {axis: n for axis, n in (("T", repeats), ("Z", depth)) if n > 1}
+    layout = Layout(ordered, "".join(lengths), tuple(lengths.values()), steps)
     if repeats > 1:
         if len({frame.contrast for frame in frames}) > 1:
             layout.notes.append("its echoes or diffusion weightings lie along the axis t")
-        elif first.file.modality == "MR" and (interval := first.file.repetition_time):
-            triggered = len({frame.order[3] for frame in slices[0]}) > 1
-            steps["T"] = Step(0 if triggered else interval / 1000, "second")
-    if "MOSAIC" in first.kind:
-        layout.irregular = "it is a mosaic, with its slices side by side on one sheet"
+        else:
+            steps["T"] = Step(_interval(ordered[::depth]), "second")
+    if "mosaic" in first.kind:
+        layout.irregular = _UNDIRECTED if first.corner else _SHEET
+        if depth > 1:
+            steps["Z"] = Step(abs(first.slice_spacing or 0), "millimeter")
         layout.notes.append(layout.irregular)
         return layout
     positions = np.array([same[0].position for same in slices])
-    advance = normal * abs(first.thickness or first.file.slice_spacing or 1)
+    advance = normal * abs(first.thickness or first.slice_spacing or 1)
     if depth > 1:
         advance = (positions[-1] - positions[0]) / (depth - 1)
         size = float(np.linalg.norm(advance))
@@ -125,17 +131,28 @@ def arrange(frames: Sequence[Frame]) -> Layout:
     return layout
 
 
+def _interval(repeats: Sequence[Frame]) -> float:
+    """Return the seconds between the frames at one position, or 0 if they are unknown."""
+    stated = repeats[0].file.volume_time / 1000
+    times = {at: f.acquired for at, f in enumerate(repeats) if f.acquired is not None}
+    if len(set(times.values())) > 1:
+        return measured_interval(times, stated)
+    delays = {at: frame.order[3] / 1000 for at, frame in enumerate(repeats)}
+    return stated or measured_interval(delays)
+
+
 def _unplaced(frames: Sequence[Frame], steps: dict[str, Step]) -> Layout:
     """Keep the frames of a file that gives them no position in its own order."""
-    file = frames[0].file
+    file, spacing = frames[0].file, frames[0].slice_spacing
+    notes = [_SHEET] if "mosaic" in frames[0].kind else []
     if len(frames) == 1:
-        return Layout(list(frames), "", (), steps)
-    timed = file.frame_time or (file.modality in _PROJECTIONS and not file.slice_spacing)
-    if timed:
-        steps["T"] = Step(file.frame_time or 0, "millisecond")
-    else:
-        steps["Z"] = Step(abs(file.slice_spacing or 0), "millimeter")
-    return Layout(list(frames), "T" if timed else "Z", (len(frames),), steps)
+        return Layout(list(frames), "", (), steps, notes=notes)
+    axis = "?"
+    if file.frame_time or (file.modality in _PROJECTIONS and not spacing):
+        axis, steps["T"] = "T", Step(file.frame_time, "millisecond")
+    elif spacing:
+        axis, steps["Z"] = "Z", Step(abs(spacing), "millimeter")
+    return Layout(list(frames), axis, (len(frames),), steps, notes=notes)
 
 
 def _by_position(frames: Sequence[Frame], normal: Array) -> list[list[Frame]]:
@@ -173,7 +190,7 @@ def _by_repeat(slices: list[list[Frame]]) -> list[Frame]:
         return (
             frame.contrast[:terms],
             frame.order[0],
-            number * of_volumes,
+            number if of_volumes else 0,
             frame.order,
             number,
         )

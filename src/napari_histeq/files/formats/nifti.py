@@ -8,17 +8,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import nibabel
 import numpy as np
 
 from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
-from ...core.pixels.regions import Region
+from ...core.pixels.regions import Region, Shape
 from ...core.pixels.source import Sliceable
 from .. import anatomy, arrays
 from ..description import Header, ImageDescription
-from ..series import Image, Series
+from ..series import Image, Series, library
 from ..units import Step, step
+
+nibabel = library("nibabel", "nibabel", "NIfTI")
 
 #: Its axes, fastest first.
 _AXES = "XYZTC"
@@ -32,17 +33,18 @@ _ZEROED = ("cal_min", "cal_max", "glmin", "glmax", "intent_code", "vox_offset")
 
 def list_series(path: Path) -> list[Series]:
     """Return the one volume of a file."""
-    return [Series(path, partial(_read, path))]
+    return [Series(path, partial(read, path))]
 
 
-def _read(path: Path) -> Image:
+def read(path: Path) -> Image:
+    """Open a NIfTI file, or a pair of a header and an image."""
     file = nibabel.load(path, mmap="r")
-    if not isinstance(file, nibabel.Nifti1Image):
+    if not isinstance(file, nibabel.Nifti1Pair):
         raise HistEqError("It holds no volume. Only NIfTI files of voxels are read.")
     header, shape = file.header, (*file.shape, 1)[: max(len(file.shape), 2)]
     if math.prod(shape[len(_AXES) :]) > 1:
         raise HistEqError(f"It has {len(shape)} axes, and up to 5 are read. Split it.")
-    data = _values(file, path).reshape(shape[: len(_AXES)][::-1] + _samples(file))
+    data = _values(file).reshape(shape[: len(_AXES)][::-1] + _samples(file))
     letters = _AXES[: len(shape)][::-1]
     key = tuple(
         0 if a in "TC" and n == 1 else slice(None)
@@ -90,8 +92,23 @@ def _samples(file: Any) -> tuple[int, ...]:
     return (len(names),) if names else ()
 
 
-def _values(file: Any, path: Path) -> Any:
+def _inflate(path: Path, offset: int, shape: Shape, dtype: Any, region: Region) -> Array:
+    """Read a run of whole volumes."""
+    start = np.ravel_multi_index([part.start for part in region], shape)
+    count = math.prod(part.stop - part.start for part in region) * dtype.itemsize
+    with gzip.open(path) as stream:
+        stream.seek(offset + int(start) * dtype.itemsize)
+        if len(raw := stream.read(count)) < count:
+            raise arrays.cut_short(
+                offset + math.prod(shape) * dtype.itemsize, stream.tell()
+            )
+        stream.read(1)  # at the end, this checks the sum
+    return np.frombuffer(raw, dtype)
+
+
+def _values(file: Any) -> Any:
     """Return the rescaled values in C order, lazily if they are many."""
+    path = Path(file.file_map["image"].filename)
     proxy, size = file.dataobj, path.stat().st_size
     needed = proxy.offset + math.prod(proxy.shape) * proxy.dtype.itemsize
     packed = path.suffix.lower() == ".gz"
@@ -100,17 +117,7 @@ def _values(file: Any, path: Path) -> Any:
     shape = (*proxy.shape[::-1], *_samples(file))
     dtype = np.dtype("u1") if _samples(file) else proxy.dtype
 
-    def inflate(region: Region) -> Array:
-        """Read a run of whole volumes."""
-        start = np.ravel_multi_index([part.start for part in region], shape)
-        count = math.prod(part.stop - part.start for part in region) * dtype.itemsize
-        with gzip.open(path) as stream:
-            stream.seek(proxy.offset + int(start) * dtype.itemsize)
-            if len(raw := stream.read(count)) < count:
-                raise arrays.cut_short(needed, stream.tell())
-            stream.read(1)  # at the end, this checks the sum
-        return np.frombuffer(raw, dtype)
-
+    inflate = partial(_inflate, path, proxy.offset, shape, dtype)
     data: Any
     if packed:
         # Each piece is inflated from the start of the file, so there should be few.
@@ -123,8 +130,7 @@ def _values(file: Any, path: Path) -> Any:
         else:
             data = arrays.from_pieces(inflate, shape, dtype, tuple(piece))
     else:
-        data = np.memmap(path, dtype, "r", proxy.offset, shape)
-        data = np.array(data) if needed <= arrays.MOST_LOADED_BYTES else data
+        data = arrays.from_raw(path, dtype, shape, proxy.offset)
     slope, offset = float(proxy.slope), float(proxy.inter)
     if (slope, offset) == (1, 0) or _samples(file) or dtype.kind == "c":
         return data
@@ -152,7 +158,7 @@ def write(
     axes, order = description.named_axes(), anatomy.spatial_order(description)
     letters = ("CT" + order[::-1])[0 if "C" in axes else 1 if "T" in axes else 2 :]
     turned, unit = anatomy.in_file_order(
-        pixels, description, letters + "S" * description.rgb
+        pixels, description, letters + ("S" if description.rgb else "")
     )
     dtype = np.dtype(_WIDENED.get(pixels.dtype.name, pixels.dtype.name))
     stored = dtype
@@ -164,6 +170,7 @@ def write(
     if raw := description.header_for("nifti", pixels.shape).get("bytes"):
         kind = nibabel.Nifti2Header if len(raw) > 348 else nibabel.Nifti1Header
         header = kind(raw).as_byteswapped("=")
+        header["magic"] = header.single_magic  # the source may have been a pair of files
     else:
         header = (nibabel.Nifti2Header if max(shape) > 32767 else nibabel.Nifti1Header)()
         header.set_data_shape(shape)

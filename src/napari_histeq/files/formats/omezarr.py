@@ -2,15 +2,17 @@
 
 import itertools
 import re
+import zipfile
 from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 import zarr
 
 from ...core.errors import HistEqError
+from .. import names
 from ..description import Channel, ImageDescription
 from ..series import Image, Series, unlabelled
 from ..units import axis_letters, calibration
@@ -20,7 +22,7 @@ AXIS_TYPES = {"T": "time", "C": "channel"}
 
 def list_series(path: Path) -> list[Series]:
     """List an image, the fields of a plate or a well, or bioformats2raw's images."""
-    root = zarr.open(path, mode="r")
+    root = _open(path)
     if isinstance(root, zarr.Array):
         return [Series(path, partial(_read_array, root), shape=root.shape)]
     about = _attributes(root)
@@ -38,7 +40,9 @@ def list_series(path: Path) -> list[Series]:
             groups[well] = {"well": {**listed, "version": "0.4"}}
             keys += [f"{well}/{_inside(x['path'])}".lstrip("/") for x in listed["images"]]
     elif "bioformats2raw.layout" in about:
-        keys = list(itertools.takewhile(root.__contains__, map(str, itertools.count())))
+        listed = _attributes(root["OME"]).get("series", []) if "OME" in root else []
+        numbered = itertools.takewhile(root.__contains__, map(str, itertools.count()))
+        keys = list(map(_inside, listed or numbered))
         keys[1:] = [key for key in keys[1:] if not _is_associated(root[key])]
     else:
         raise HistEqError("This Zarr group is not an image. Name an image inside it.")
@@ -46,6 +50,19 @@ def list_series(path: Path) -> list[Series]:
         Series(path, partial(_read, root, key, len(keys) > 1), (), key, key, groups=groups)
         for key in keys
     ]
+
+
+def _open(path: Path) -> Any:
+    if path.is_dir():
+        return zarr.open(path, mode="r")
+    with zipfile.ZipFile(path) as file:
+        entries = list(map(PurePosixPath, file.namelist()))
+    # A store that was zipped with its folder lies one step down.
+    nodes = [entry.parent.parts for entry in entries if entry.name in names.ZARR_MARKERS]
+    if not nodes:
+        raise HistEqError("This zip file holds no Zarr data.")
+    store = zarr.storage.ZipStore(path, mode="r")
+    return zarr.open(store, mode="r", path="/".join(min(nodes, key=len)))
 
 
 def _inside(key: object) -> str:
@@ -61,8 +78,8 @@ def _is_associated(group: Any) -> bool:
 
 
 def _read_array(array: Any) -> Image:
-    names = getattr(array.metadata, "dimension_names", None)
-    letters = axis_letters(names or array.attrs.get("_ARRAY_DIMENSIONS", ()))
+    labels = getattr(array.metadata, "dimension_names", None)
+    letters = axis_letters(labels or array.attrs.get("_ARRAY_DIMENSIONS", ()))
     named = letters.endswith("YX")
     return Image([array], ImageDescription(letters)) if named else unlabelled(array)
 

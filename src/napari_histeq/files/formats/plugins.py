@@ -4,15 +4,38 @@ napari's own reader is never asked. It guesses at formats, and for some it gives
 pixels of another file, or one frame of many.
 """
 
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from ...core.errors import HistEqError, explain
 from ...core.pixels.pyramid import is_pyramid
-from ..description import ImageDescription
+from ..description import Channel, ImageDescription
 from ..series import Image, Series, guess_rgb
 from ..units import axis_letters, calibration
+
+#: Formats that are often met and are not ours to read, and a plugin that reads each.
+_FOREIGN = {
+    (".dm3", ".dm4"): ("DigitalMicrograph", "napari-rosettasciio"),
+    (".ser", ".emi"): ("TIA (SER)", "napari-rosettasciio"),
+    (".emd",): ("EMD", "napari-rosettasciio"),
+    (".mha", ".mhd"): ("MetaImage (MHA)", "napari-itk-io"),
+    (".oib", ".oif"): ("Olympus FluoView (OIB)", "ndevio"),
+    (".oir",): ("Olympus OIR", "ndevio"),
+    (".vsi",): ("Olympus cellSens (VSI)", "ndevio"),
+    (".avi", ".mp4", ".mov", ".mkv", ".webm", ".mpg", ".wmv"): ("video", "napari-video"),
+    (".fits", ".fit", ".fts"): ("FITS", ""),
+}
+
+
+def advice(path: Path) -> str:
+    """Name a file's format and the way to read it, if it is a known one and not ours."""
+    for endings, (name, plugin) in _FOREIGN.items():
+        if path.suffix.lower() in endings:
+            way = f"the plugin {plugin}" if plugin else "a napari reader plugin for it"
+            return f"Its format is {name}. Install {way}, or convert it to TIFF."
+    return ""
 
 
 def claimed(path: Path) -> bool:
@@ -34,13 +57,14 @@ def _read(path: Path) -> Image:
                 image = _joined(images)
                 unnamed = "?" in image.description.axes[:-3]
                 note = f"{reader.plugin_name} does not name its axes, so check their order"
-                return image.noting(note * unnamed)
+                return image.noting(note) if unnamed else image
         except Exception as error:  # the next reader may do better
             failures.append(f" ({reader.plugin_name}: {explain(error).splitlines()[0]})")
-    raise HistEqError(
-        f"No installed reader could open it{''.join(failures)}. Install a napari reader "
-        "plugin for its format, or convert it to TIFF."
+    way = (
+        advice(path)
+        or "Install a napari reader plugin for its format, or convert it to TIFF."
     )
+    raise HistEqError(f"No installed reader could open it{''.join(failures)}. {way}")
 
 
 def _images(reader: Any, path: Path) -> list[Image]:
@@ -48,11 +72,13 @@ def _images(reader: Any, path: Path) -> list[Image]:
     function = reader.exec(kwargs={"path": paths, "stack": False})
     layers = function(paths, stack=False) if function else None
     # A layer is (data, attributes, kind), of which the last two may be left out.
-    return [
-        _image(data, (rest and rest[0]) or {})
-        for data, *rest in layers or []
-        if data is not None and rest[1:] in ([], ["image"])
-    ]
+    found: dict[str, list[Image]] = {"image": [], "labels": []}
+    for data, *rest in layers or []:
+        kind = rest[1] if rest[1:] else "image"
+        if data is not None and kind in found:
+            found[kind].append(_image(data, (rest and rest[0]) or {}))
+    # Some readers take every image of whole numbers for labels.
+    return found["image"] or found["labels"]
 
 
 def _image(data: Any, about: dict[str, Any]) -> Image:
@@ -76,7 +102,19 @@ def _image(data: Any, about: dict[str, Any]) -> Image:
 
     steps = calibration(per_axis("scale", 1, 1), per_axis("units", None, None))
     axes = axis_letters(per_axis("axis_labels", "", "c"))
-    return Image(levels, ImageDescription(axes, rgb, steps))
+    names = about.get("name")
+    description = ImageDescription(
+        axes, rgb, steps, name=names if isinstance(names, str) else ""
+    )
+    if (
+        channel is not None
+        and isinstance(names, list | tuple)
+        and len(names) == shape[channel]
+    ):
+        description = replace(
+            description, channels=tuple(Channel(str(n or "")) for n in names)
+        )
+    return Image(levels, description)
 
 
 def _listed(value: Any) -> bool:
@@ -87,7 +125,7 @@ def _joined(images: list[Image]) -> Image:
     """Put back together the channels that a reader has split into layers."""
     first, count = images[0], len(images)
     if count == 1:
-        return first
+        return Image(first.levels, replace(first.description, name=""))
     about = first.description
     forms = {(x.description.axes, *((a.shape, a.dtype) for a in x.levels)) for x in images}
     if len(forms) > 1 or about.rgb or "C" in about.axes:
@@ -95,7 +133,9 @@ def _joined(images: list[Image]) -> Image:
     import dask.array as da
 
     levels = [da.stack(same) for same in zip(*(x.levels for x in images), strict=True)]
-    joined = about.select(["C", *range(len(about.axes))])
+    joined = replace(about.select(["C", *range(len(about.axes))]), name="")
+    if len(set(names := [image.description.name for image in images])) == count:
+        joined = replace(joined, channels=tuple(map(Channel, names)))
     return Image(levels, joined.noting(f"its {count} layers are taken as channels"))
 
 

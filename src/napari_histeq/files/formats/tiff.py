@@ -35,23 +35,27 @@ def list_series(path: Path) -> list[Series]:
     if path.name.lower().endswith(".ome"):
         return [_ome_series(path, part) for part in ome.images_of_companion(path)]
     with opened(path) as file:
-        if file.is_ome and (parts := ome.images_in(path, file.ome_metadata)):
+        if not file.is_ome:
+            return _plain_series(path, file)
+        if parts := ome.images_in(path, file.ome_metadata):
             main = [p for p in parts if not _ASSOCIATED_IMAGE.fullmatch(p.name)]
             return [_ome_series(path, part) for part in main or parts]
     with opened(path, is_ome=False) as file:
-        wanted = [
-            at
-            for at, series in enumerate(file.series)
-            if not at or not (file.is_lsm or _is_associated(series))
-        ]
-        forms = {(s.shape, s.dtype, s.keyframe.photometric) for s in file.series}
-        lone = all(len(s.pages) == 1 and s.shape == s.keyframe.shape for s in file.series)
-        if len(wanted) == len(file.series) > 1 and len(forms) == 1 and lone:
-            shape = (len(wanted), *file.series[0].shape)
-            return [Series(path, partial(_read_appended, path), shape=shape)]
-        found = [
-            series for at in wanted for series in _positions(path, at, file.series[at])
-        ]
+        return _plain_series(path, file)
+
+
+def _plain_series(path: Path, file: Any) -> list[Series]:
+    wanted = [
+        at
+        for at, series in enumerate(file.series)
+        if not at or not (file.is_lsm or _is_associated(series))
+    ]
+    forms = {(s.shape, s.dtype, s.keyframe.photometric) for s in file.series}
+    lone = all(len(s.pages) == 1 and s.shape == s.keyframe.shape for s in file.series)
+    if len(wanted) == len(file.series) > 1 and len(forms) == 1 and lone:
+        shape = (len(wanted), *file.series[0].shape)
+        return [Series(path, partial(_read_appended, path), shape=shape)]
+    found = [series for at in wanted for series in _positions(path, at, file.series[at])]
     return [replace(series, loose_plane=False) for series in found] if found[1:] else found
 
 

@@ -60,6 +60,8 @@ def _by_tags(page: Any, image: Image) -> Image:
         return image.noting(for_print(dpi))
     if "FlexXML" in page.tags:  # as from an Opera or an Operetta
         return image.noting(f"{UNKNOWN_PIXEL_SIZE}, since it states only its camera's")
+    if unit != "inch" and 0 < (first.to("micrometer") or 0) < 100:
+        steps = {a: Step(x.to("micrometer") or 0, "micrometer") for a, x in steps.items()}
     return _sized(image, steps)
 
 
