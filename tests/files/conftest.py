@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from napari_histeq import cli
+from napari_histeq.files.reading import open_image
 
 
 @pytest.fixture
@@ -81,3 +82,34 @@ def fails(run):
         assert not list(Path("failed").iterdir())
 
     return fails
+
+
+@pytest.fixture(scope="session")
+def more(data):
+    """The folder with one outside file for each further format and oddity."""
+    return data / "more-formats"
+
+
+@pytest.fixture(scope="session")
+def opened():
+    """Open a series of a file or a folder, and give its pixels and what is said of it."""
+
+    def opened(path, series=0):
+        image = open_image(Path(path), series)
+        about = image.description
+        return SimpleNamespace(
+            pixels=np.asarray(image.levels[0][...]),
+            levels=image.levels,
+            about=about,
+            axes=about.axes,
+            # In micrometres and seconds.
+            sizes={
+                about.axes[at]: step.to("second" if step.temporal else "micrometer")
+                for at, step in about.steps.items()
+            },
+            names=[channel.name for channel in about.channels],
+            colors=[channel.color for channel in about.channels],
+            notes="; ".join(about.notes),
+        )
+
+    return opened

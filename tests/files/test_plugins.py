@@ -148,3 +148,15 @@ def test_installed_readers_work_without_qt_or_a_display(run_apart, dim):
     assert not Path("ran").exists()
     for name in ("out/a.ome.tif", "out/b.ome.tif"):
         assert_array_equal(tifffile.imread(name), he.enhance(image, "he"))
+
+
+def test_channels_keep_the_names_that_a_plugin_gives(install, dim):
+    install([(dim(2, 8, 9), {"channel_axis": 0, "name": ["DAPI", "GFP"]})])
+    assert [channel.name for channel in opened().description.channels] == ["DAPI", "GFP"]
+    install([(dim(8, 9), {"name": name}) for name in ("CD3", "CD8")], "a-reader")
+    assert [channel.name for channel in opened().description.channels] == ["CD3", "CD8"]
+
+
+def test_an_image_that_comes_as_labels_is_taken(install, dim):
+    install([(dim(8, 9), {}, "labels")])
+    assert_array_equal(opened().levels[0], dim(8, 9))

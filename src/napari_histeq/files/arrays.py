@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -139,7 +138,9 @@ def converted(data: Any, convert: Callable[[Array], Array], samples: int = 0) ->
         return convert(data)
     piece = chunk_shape(data)
     if isinstance(data, np.memmap):  # dask would begin by copying all of it
-        data = from_pieces(partial(getitem, data), data.shape, data.dtype, piece, lazy=True)
+        data = from_pieces(
+            partial(_part_of, data), data.shape, data.dtype, piece, lazy=True
+        )
     lazy = sliceable(data)
     meta = convert(np.zeros((1,) * (lazy.ndim - 1) + piece[-1:], lazy.dtype))
     if not samples:
@@ -148,6 +149,10 @@ def converted(data: Any, convert: Callable[[Array], Array], samples: int = 0) ->
         return lazy.map_blocks(convert, chunks=(*lazy.chunks[:-1], (samples,)), meta=meta)
     chunks = (*lazy.chunks, (samples,))
     return lazy.map_blocks(convert, chunks=chunks, new_axis=lazy.ndim, meta=meta)
+
+
+def _part_of(data: Array, region: Region) -> Array:
+    return data[region]
 
 
 def rescaled_type(stored: DTypeLike, ends: Sequence[float], whole_numbers: bool) -> Any:

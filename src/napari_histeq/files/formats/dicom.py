@@ -163,7 +163,8 @@ class _Values:
         self.plane: Shape = sample.shape
         self.dtype: np.dtype[Any] = sample.dtype.newbyteorder("=")
         shown = middle.window if sample.ndim == 2 else None
-        self.window, self.window_curve = shown or (None, None)
+        self.window = shown.limits if shown else None
+        self.window_curve = shown.curve if shown else None
         self._gray = sample.ndim == 2
         if not self._gray:
             return

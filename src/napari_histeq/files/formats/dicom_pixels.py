@@ -90,5 +90,5 @@ def _high_throughput(file: File, index: int) -> Array:
         return np.asarray(pixels.convert_color_space(values, "YBR_FULL", "RGB"))
     if file.signed and values.dtype.kind == "u":  # the header overrules the stream
         spare = 8 * values.itemsize - file.bits
-        return (values << spare).view(f"i{values.itemsize}") >> spare
+        values = (values << spare).view(f"i{values.itemsize}") >> spare
     return values

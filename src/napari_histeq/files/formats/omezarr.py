@@ -62,7 +62,8 @@ def _open(path: Path) -> Any:
     if not nodes:
         raise HistEqError("This zip file holds no Zarr data.")
     store = zarr.storage.ZipStore(path, mode="r")
-    return zarr.open(store, mode="r", path="/".join(min(nodes, key=len)))
+    root = min(nodes, key=len)
+    return zarr.open(store, mode="r", path="/".join(root))
 
 
 def _inside(key: object) -> str:

@@ -3,7 +3,7 @@
 import itertools
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,9 @@ import tifffile
 
 from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
+from ...core.pixels.levels import Span
 from ...core.pixels.regions import Shape
-from ...core.pixels.source import Sliceable, chunk_shape
+from ...core.pixels.source import READ_LIMIT, Sliceable, chunk_shape
 from .. import arrays, names
 from ..description import WHITE, ImageDescription
 from ..units import Step
@@ -75,9 +76,15 @@ def write(
         if not description.rgb:
             axis = axes.index("C") if "C" in axes else None
             limits = _given_limits(description, 1 if axis is None else shape[axis], dtype)
-            about |= imagej.display_ranges([pair or (0, 0) for pair in limits], dtype)
             if None in limits:
                 extremes = arrays.Extremes(shape, axis)
+            if extremes and math.prod(shape) <= READ_LIMIT:  # saves rewriting the header
+                [(region, pixels)] = arrays.pieces(pixels, shape)
+                extremes.add(region, pixels)
+                limits, extremes = list(_fitted(limits, extremes)), None
+            about |= imagej.display_ranges([pair or (0, 0) for pair in limits], dtype)
+            # Without a sample axis, tifffile would take a width of 1 for one.
+            samples = (1,) if shape[-1] == 1 else ()
         first["resolution"] = [1 / steps.get(a, Step(1)).size for a in "XY"]
         if len(channels) == 1 and (
             channels[0].lut or channels[0].color not in (None, WHITE)
@@ -99,7 +106,7 @@ def write(
             # Given arrays, tifffile has NumPy write them, whose errors name no cause.
             (part.tobytes() for part in parts) if plain else parts,
             shape=(*shape, *samples),
-            metadata={"axes": axes + "S" * len(samples), **about},
+            metadata={"axes": f"{axes}S" if samples else axes, **about},
             subifds=halvings or None,
             **first,
         )
@@ -109,21 +116,26 @@ def write(
             file.write(tiles, shape=coarser.shape, subfiletype=1, metadata=None, **options)
             coarser, halvings = coarser[*plane, ::2, ::2], halvings - 1
     if extremes:
-        found = [(lo, hi if hi > lo else lo + 1) for lo, hi in extremes.spans]
-        fitted = [given or span for given, span in zip(limits, found, strict=True)]
-        _rewrite_ranges(path, about, imagej.display_ranges(fitted, dtype))
+        _rewrite_ranges(
+            path, about, imagej.display_ranges(_fitted(limits, extremes), dtype)
+        )
     return notes
 
 
 def _given_limits(
     description: ImageDescription, count: int, dtype: np.dtype[Any]
-) -> list[tuple[float, float] | None]:
+) -> list[Span | None]:
     """Return each channel's contrast limits, or None where its pixels must tell."""
     channels = description.channels
     given = (
         [c.contrast_limits for c in channels] if len(channels) == count else [None] * count
     )
     return [pair or (0, 255) for pair in given] if dtype == np.uint8 else list(given)
+
+
+def _fitted(limits: Sequence[Span | None], extremes: arrays.Extremes) -> list[Span]:
+    found = [(lo, hi if hi > lo else lo + 1) for lo, hi in extremes.spans]
+    return [given or span for given, span in zip(limits, found, strict=True)]
 
 
 def _rewrite_ranges(path: Path, about: dict[str, Any], ranges: dict[str, Any]) -> None:

@@ -1,6 +1,7 @@
 """The other volumes that nibabel reads: Analyze, NIfTI pairs, MGH, PAR/REC and MINC."""
 
 import math
+import weakref
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -36,10 +37,12 @@ def list_series(path: Path) -> list[Series]:
 
 def _load(path: Path) -> Any:
     if path.suffix.lower() == ".par":
-        return nibabel.parrec.load(path, strict_sort=True, mmap=False)
+        file = nibabel.parrec.load(path, strict_sort=True, mmap=False)
+        weakref.finalize(file, file.dataobj.file_like.close)  # nibabel leaves it open
+        return file
     if path.suffix.lower() == ".mnc":
-        with path.open("rb") as file:
-            if file.read(4) == b"\x89HDF":
+        with path.open("rb") as raw:
+            if raw.read(4) == b"\x89HDF":
                 library("h5py", "h5py", "MINC 2")
     return nibabel.load(path)
 
