@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import struct
 from pathlib import Path
 
 import h5py
@@ -26,6 +27,8 @@ SHIPPED = Path(nibabel.__file__).parent / "tests" / "data"
 def test_each_voxel_lies_where_nibabel_has_it(opened, name):
     file, found = nibabel.load(SHIPPED / name), opened(SHIPPED / name)
     values = file.get_fdata()
+    if name.endswith(".PAR"):
+        file.dataobj.file_like.close()
     if name == "minc2_4d.mnc":
         values = np.moveaxis(values, 0, -1)
     ours = voxels(found.pixels.T, np.array(found.about.affine))
@@ -54,6 +57,15 @@ def test_analyze_has_a_voxel_size_and_no_orientation(dim, opened):
     assert "which way the patient lies" in found.notes
 
 
+def test_an_mgh_file_may_say_that_it_has_no_geometry(dim, opened):
+    raw = bytearray(
+        nibabel.MGHImage(dim(4, 5, 6, dtype="i2"), np.diag([2, 2, 2, 1])).to_bytes()
+    )
+    raw[28:30] = bytes(2)
+    Path("a.mgh").write_bytes(raw)
+    assert (opened("a.mgh").sizes, opened("a.mgh").about.affine) == ({}, None)
+
+
 def test_a_rec_file_beside_its_par_is_no_mrc(opened, fails):
     assert opened(SHIPPED / "phantom_EPI_asc_CLEAR_2_1.REC").sizes["T"] == 2
     fails(SHIPPED / "T1.PAR", "T1.REC is missing")
@@ -61,7 +73,7 @@ def test_a_rec_file_beside_its_par_is_no_mrc(opened, fails):
 
 def test_a_real_imaris_file(more, opened):
     found = opened(path := more / "PtK2Cell.ims")
-    with h5py.File(path, locking=False) as file:
+    with h5py.File(path) as file:
         volumes = file["DataSet/ResolutionLevel 0/TimePoint 0"]
         assert_array_equal(found.pixels, [volumes[f"Channel {n}/Data"] for n in range(4)])
     assert (found.axes, found.names[0], found.colors[0]) == (
@@ -97,7 +109,7 @@ def test_an_imaris_pyramid_is_cut_from_its_padding(dim, opened):
 
 
 def test_ilastiks_channels_come_last(more, enhance, opened):
-    with h5py.File(path := more / "ilastik_3d2c.h5", locking=False) as file:
+    with h5py.File(path := more / "ilastik_3d2c.h5") as file:
         stored = file["data"][...]
     assert "taken as channels" in enhance(path, "-m he")
     found = opened("out/ilastik_3d2c.ome.tif")
@@ -134,6 +146,18 @@ def test_deltavision(more, opened):
         assert_array_equal(found.pixels, file.asarray())
     assert (found.axes, found.names) == ("CZYX", ["525 nm", "632 nm"])
     assert found.sizes == approx({"Z": 0.3, "Y": 0.13262, "X": 0.13262})
+
+
+def test_a_deltavision_series_has_its_measured_interval(more, opened):
+    raw = (more / "toxo.dv").read_bytes()
+    header, sections = bytearray(raw[:1024]), np.zeros((2, 17, 40), "<f4")
+    struct.pack_into("<i", header, 92, sections.nbytes)  # the extended header's length
+    struct.pack_into("<h", header, 180, 17)  # time points, in place of slices
+    sections[..., 9] = 2.5 * np.arange(17)
+    Path("a.dv").write_bytes(header + sections.tobytes() + raw[1024:])
+    found = opened("a.dv")
+    assert (found.axes, found.sizes["T"]) == ("CTYX", 2.5)
+    assert_array_equal(found.pixels, opened(more / "toxo.dv").pixels)
 
 
 def test_a_zipped_zarr(more, enhance, opened):

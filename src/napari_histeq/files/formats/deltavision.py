@@ -38,5 +38,7 @@ def _times(file: Any, sizes: dict[str, int]) -> dict[int, float]:
     each = 4 * (header.n_ints + header.n_floats)
     if "T" not in sizes or not 0 < each * header.n_sections <= header.ext_hdr_len:
         return {}
+    if header.n_ints != 8:  # mrc finds the time stamp only after that many
+        return {}
     stride = math.prod(list(sizes.values())[list(sizes).index("T") + 1 : -2])
     return {t: file.ext_hdr.frame(t * stride).timeStampSeconds for t in range(sizes["T"])}

@@ -40,11 +40,11 @@ def list_series(path: Path) -> list[Series]:
 
 
 def open_file(path: Path) -> Any:
-    """Open a file for reading, without a lock, which network drives often refuse."""
+    """Open a file for reading."""
     h5py = library("h5py", "h5py", "HDF5")
     with suppress(ImportError):  # it adds LZ4, Blosc and other filters, if it is there
         importlib.import_module("hdf5plugin")
-    return h5py.File(path, "r", locking=False)
+    return h5py.File(path, "r")
 
 
 def check_dataset(dataset: Any) -> None:

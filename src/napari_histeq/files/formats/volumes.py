@@ -36,9 +36,16 @@ def list_series(path: Path) -> list[Series]:
 
 
 def _load(path: Path) -> Any:
+    """Load a header. nibabel would never close the pixels of PAR/REC and MGH."""
     if path.suffix.lower() == ".par":
         file = nibabel.parrec.load(path, strict_sort=True, mmap=False)
-        weakref.finalize(file, file.dataobj.file_like.close)  # nibabel leaves it open
+        weakref.finalize(file, file.dataobj.file_like.close)
+        return file
+    if path.suffix.lower() in (".mgh", ".mgz"):
+        stream = nibabel.openers.ImageOpener(path)
+        holder = nibabel.FileHolder(fileobj=stream.fobj)
+        file = nibabel.MGHImage.from_file_map({"image": holder}, mmap=False)
+        weakref.finalize(file, stream.close)
         return file
     if path.suffix.lower() == ".mnc":
         with path.open("rb") as raw:
@@ -64,14 +71,23 @@ def _read(path: Path) -> Image:
     leading, interval, notes = _fourth_axis(file) if count > 1 else ("", Step(0), [])
     stored = ImageDescription(leading + "ZYX"[-len(volume) :], notes=tuple(notes))
     steps, affine = {"T": interval}, np.array(file.affine)
-    if isinstance(file, nibabel.AnalyzeImage) or not anatomy.usable(affine):
-        # nibabel makes up an affine for these. A size of 1 is what it makes of none.
+    if _affine_is_made_up(file, path) or not anatomy.usable(affine):
+        # A size of 1 is what nibabel makes of none.
         sizes = [abs(float(size)) for size in file.header.get_zooms()[: len(volume)]]
         if set(sizes) != {1}:
             steps |= {a: Step(n, "millimeter") for a, n in zip("XYZ", sizes, strict=False)}
         stored = stored.noting("it does not say which way the patient lies")
         return anatomy.shown(data, stored.with_steps(steps))
     return anatomy.shown(data, stored.with_steps(steps), affine)
+
+
+def _affine_is_made_up(file: Any, path: Path) -> bool:
+    """Tell whether a file has no orientation, so that nibabel gave it a usual one."""
+    if isinstance(file, nibabel.MGHImage):  # nibabel has set the flag in its own header
+        offset = file.header.template_dtype.fields["goodRASFlag"][1]
+        with nibabel.openers.ImageOpener(path) as raw:
+            return not any(raw.read(offset + 2)[offset:])
+    return isinstance(file, nibabel.AnalyzeImage)
 
 
 def _volume(handle: Handle, time_first: bool, others: int, index: Shape) -> Array:
