@@ -11,9 +11,6 @@ from . import names, stacks
 from .arrays import reading
 from .formats import plugins
 from .series import ONLY, Image, Series, refused
-from .series import STACK as STACK
-from .stacks import joined as joined
-from .stacks import stacked as stacked
 
 
 def open_image(path: Path, series: int = 0) -> Image:
