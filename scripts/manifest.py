@@ -17,7 +17,10 @@ DOCKS = {
     "batch": ("Batch", "BatchDock"),
 }
 #: TIFF and everyday pictures are left to napari, which would otherwise ask at every drop.
-READ = ("dicom", "nifti", "nrrd", "mrc", "nd2", "czi", "lif")
+READ = (
+    *("dicom", "nifti", "nrrd", "mrc", "nd2", "czi", "lif"),
+    *("volumes", "imaris", "hdf5", "deltavision"),
+)
 SAMPLES = {"stack": "Nuclei (16-bit stack)", "gray": "Moon (gray)", "rgb": "Rocket (RGB)"}
 
 
@@ -51,7 +54,8 @@ def manifest() -> str:
     for key, title in SAMPLES.items():
         entry = command(f"sample_{key}", title, f"napari_histeq.samples:{key}")
         samples.append(entry | {"key": key, "display_name": title})
-    endings = [*(end for name in READ for end in ADAPTERS[name]), ".companion.ome"]
+    endings = [end for name in READ for end in ADAPTERS[name]]
+    endings += [".companion.ome", ".zarr.zip", ".ozx"]
     reader = command("reader", "Open an image", "napari_histeq.reader:get_reader") | {
         "filename_patterns": [f"*{ending}" for ending in endings],
         "accepts_directories": True,

@@ -175,7 +175,22 @@ contributions:
     - '*.nd2'
     - '*.czi'
     - '*.lif'
+    - '*.mgz'
+    - '*.mgh'
+    - '*.mnc'
+    - '*.mnc.gz'
+    - '*.par'
+    - '*.hdr'
+    - '*.img'
+    - '*.img.gz'
+    - '*.ims'
+    - '*.h5'
+    - '*.hdf5'
+    - '*.dv'
+    - '*.r3d'
     - '*.companion.ome'
+    - '*.zarr.zip'
+    - '*.ozx'
     accepts_directories: true
   widgets:
   - command: napari-histeq.workbench
