@@ -83,6 +83,17 @@ def test_tiles_become_a_single_one(name):
     )
 
 
+@saturating
+@pytest.mark.parametrize("dtype", ["u2", "f4"])
+def test_auto_leaves_the_fill_and_the_hot_pixel_of_any_image_out(dtype):
+    first, second = (nuclei(seed=seed)[0].astype(dtype) * 9 + 900 for seed in (0, 1))
+    second[80, 80], second[100:106] = 60000, 0
+    recipe, joined = he.Recipe("he", value_range="auto"), np.vstack([first, second])
+    fixed = recipe.fixed([first, second])
+    assert 800 < fixed.value_range[0] < fixed.value_range[1] < 4000
+    assert_same(each(fixed, [first, second])[joined > 0], recipe.apply(joined)[joined > 0])
+
+
 @st.composite
 def image_sets(draw):
     dtype = np.dtype(draw(st.sampled_from(["u1", "u2", "i2", "f4"])))
