@@ -24,11 +24,11 @@ from qtpy.QtCore import QEventLoop, QTimer
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from driving import open_dock, settle, window
-
-from napari_histeq.live.runner import Runner
-from napari_histeq.widgets.parts.plot import Plot
 from napari_histeq.widgets.viewer.geometry import camera
 from napari_histeq.widgets.viewer.overlay import Overlay
+
+from napari_histeq.tuning.runner import Runner
+from napari_histeq.widgets.parts.plot import Plot
 
 MOVES = 15
 now = time.perf_counter

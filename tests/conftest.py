@@ -54,6 +54,15 @@ def data():
     return Path(folder)
 
 
+@pytest.fixture
+def own_settings(tmp_path_factory):
+    """Keep the list of recent files out of the user's home."""
+    from qtpy.QtCore import QSettings
+
+    folder = str(tmp_path_factory.mktemp("settings"))
+    QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, folder)
+
+
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -9,9 +9,10 @@ from qtpy.QtWidgets import QApplication
 from scipy.ndimage import gaussian_filter
 
 import napari_histeq as he
-from napari_histeq.widgets.parts.background import Background
-from napari_histeq.widgets.parts.pause import Pause
-from napari_histeq.widgets.viewer.opening import open_file
+from napari_histeq.viewer import opening
+from napari_histeq.viewer.background import Pause
+from napari_histeq.viewer.session import Session
+from napari_histeq.widgets.parts.layout import Note
 
 #: Only a guard against a hang: a first call may have many kernels to compile.
 PATIENCE_SECONDS = 300
@@ -54,7 +55,7 @@ def open_dock(viewer, name, **options):
 
 def choose(widget, text):
     """Pick an entry of a widget's "Save and load" menu."""
-    menu_entry(widget.recipes.menu(), text).trigger()
+    menu_entry(widget.keeping.menu.menu(), text).trigger()
 
 
 def menu_entry(menu, *path):
@@ -82,10 +83,34 @@ def until(condition):
 
 
 def idle(viewer):
-    main = window(viewer)
-    return not any(work.busy for work in main.findChildren(Background)) and not any(
-        pause.isActive() for pause in main.findChildren(Pause)
-    )
+    sessions = [
+        one for one in viewer.layers.events.inserted.callbacks if type(one) is Session
+    ]
+    waiting = any(pause.isActive() for pause in window(viewer).findChildren(Pause))
+    return not waiting and not any(session.busy for session in sessions)
+
+
+def results(widget):
+    """List the live layers of the image in use."""
+    session = widget.session
+    layers = map(session.results.live_layer, session.model.in_use().shown)
+    return [layer for layer in layers if layer is not None]
+
+
+def result(widget):
+    return results(widget)[0]
+
+
+def said(widget):
+    """Return all that a dock says in sentences."""
+    notes = widget.native.findChildren(Note)
+    return " ".join(note.sentence for note in notes if note.isVisibleTo(widget.native))
+
+
+def follow(widget, text):
+    """Click the link that begins with a text."""
+    notes = widget.native.findChildren(Note)
+    next(one for one in notes if one.link and one.link[0].startswith(text)).follow()
 
 
 def settle(viewer):
@@ -142,3 +167,7 @@ def drop(widget, path):
 def add_file(viewer, path):
     """Open a file as the launcher does, and return its first layer."""
     return open_file(viewer, path)[0]
+
+
+def open_file(viewer, path):
+    return opening.add_layers(viewer, opening.read_layers(path))

@@ -12,8 +12,8 @@ def _main(arguments: list[str]) -> None:
     import napari
 
     from .files.names import printable
+    from .viewer import opening
     from .widgets import launcher
-    from .widgets.viewer import opening
 
     try:
         read = opening.read_layers(Path(arguments[0])) if arguments else None

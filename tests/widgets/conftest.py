@@ -23,7 +23,7 @@ def quick_collections():
 
 
 @pytest.fixture
-def viewer(make_napari_viewer):
+def viewer(make_napari_viewer, own_settings):
     """A viewer on the screen. napari's fixture fails a test that leaks it, or a widget."""
     made = make_napari_viewer(show=True, strict_qt="raise")
     made.window.resize(1366, 740)

@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 from core.pictures import nuclei
 from driving import menu_entry, open_dock, recipe_of, settle, shown, textured, until, window
+from napari_histeq.widgets.viewer.geometry import camera
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
 import napari_histeq as he
 from napari_histeq.core.methods import applicable
-from napari_histeq.widgets.viewer.geometry import camera
 
 KINDS = {
     "gray": textured((64, 80)),

@@ -17,12 +17,12 @@ from driving import (
 )
 from napari.components import ViewerModel
 from napari.layers.utils.stack_utils import stack_to_images
+from napari_histeq.widgets.viewer.composites import channels_of
 from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QApplication
 
 import napari_histeq as he
 from napari_histeq import cli
-from napari_histeq.widgets.viewer.composites import channels_of
 
 #: Three channels, far apart in brightness, of two planes.
 IMAGE = np.stack([textured((2, 48, 64), np.uint16, 300 * 5**c, seed=c) for c in range(3)])

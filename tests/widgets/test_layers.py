@@ -18,11 +18,10 @@ from driving import (
     until,
     whole,
 )
-from numpy.testing import assert_allclose, assert_array_equal
-from qtpy.QtTest import QTest
-
 from napari_histeq.widgets.parts.canvas import find_canvas
 from napari_histeq.widgets.viewer import geometry, viewport
+from numpy.testing import assert_allclose, assert_array_equal
+from qtpy.QtTest import QTest
 
 IMAGE = textured((64, 80))
 PLACED = {

@@ -9,11 +9,10 @@ import pytest
 import tifffile
 from driving import by_default, settle, shown, textured, until, whole
 from napari.layers import Labels, _layer_actions
-from numpy.testing import assert_array_equal
-from qtpy.QtCore import qInstallMessageHandler
-
 from napari_histeq.widgets.viewer import watched
 from napari_histeq.widgets.viewer.geometry import camera
+from numpy.testing import assert_array_equal
+from qtpy.QtCore import qInstallMessageHandler
 
 HYPER = textured((2, 5, 24, 32), np.uint16, 3000)
 EXPECTED = by_default(HYPER, "clahe", axes=(2, 3))

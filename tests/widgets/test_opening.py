@@ -11,6 +11,8 @@ import tifffile
 from driving import menu_entry, open_dock, settle, textured, until, whole
 from napari.components import ViewerModel
 from napari.layers._source import layer_source
+from napari_histeq.widgets.panels.open_file import OpenFile
+from napari_histeq.widgets.viewer import geometry, opening, origins
 from npe2 import PluginManager
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtWidgets import QInputDialog
@@ -22,8 +24,6 @@ from napari_histeq.core.recipe import Channel, CompositeRecipe
 from napari_histeq.core.running.channels import Stacked
 from napari_histeq.files import writing
 from napari_histeq.files.reading import open_image
-from napari_histeq.widgets.panels.open_file import OpenFile
-from napari_histeq.widgets.viewer import geometry, opening, origins
 
 STACK = textured((2, 5, 3, 12, 13), np.uint16, 4000)
 STORED = he.Recipe("he").to_dict()

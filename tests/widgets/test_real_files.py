@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from driving import drop, open_dock, recipe_of, settle, shown, spin, whole, window
 from napari.settings import get_settings
+from napari_histeq.widgets.viewer import geometry, opening
+from napari_histeq.widgets.viewer.origins import ORIGINS
 from numpy.testing import assert_array_equal
 
 from napari_histeq import __main__, cli
 from napari_histeq.files.reading import open_image
 from napari_histeq.widgets import launcher
-from napari_histeq.widgets.viewer import geometry, opening
-from napari_histeq.widgets.viewer.origins import ORIGINS
 
 FILES = [
     "ct_int16_padding.dcm",

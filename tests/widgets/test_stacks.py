@@ -9,12 +9,12 @@ import tifffile
 from driving import by_default, recipe_of, settle, shown, spanning, textured, until, whole
 from napari.settings import get_settings
 from napari.utils import progress
+from napari_histeq.widgets.viewer.geometry import camera
 from numpy.testing import assert_array_equal
 
 import napari_histeq as he
 from napari_histeq.core.fitting import plan
 from napari_histeq.core.pixels import source
-from napari_histeq.widgets.viewer.geometry import camera
 
 STACK = spanning((6, 40, 48))
 HYPER = spanning((3, 5, 2, 24, 32))

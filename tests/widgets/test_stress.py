@@ -8,11 +8,11 @@ import dask.array as da
 import numpy as np
 import pytest
 from driving import open_dock, recipe_of, settle, shown, spin, textured, until, whole
+from napari_histeq.widgets.viewer import composites, geometry, origins
 from numpy.testing import assert_array_equal
 
 from napari_histeq.core.methods.base import parameters
 from napari_histeq.widgets.parts.controls import Slider
-from napari_histeq.widgets.viewer import composites, geometry, origins
 
 IMAGES = [
     textured((40, 48)),

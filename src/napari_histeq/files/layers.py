@@ -74,7 +74,7 @@ def layer_data(
         source = LayerFile(
             description, path, series.files, number, count, index, image_id, name, shape
         )
-        arguments = _placement(source.layer_description) | {
+        arguments = placement(source.layer_description) | {
             "name": name,
             "rgb": description.rgb,
             "multiscale": len(levels) > 1,
@@ -108,7 +108,8 @@ def layer_data(
     ]
 
 
-def _placement(description: ImageDescription) -> dict[str, Any]:
+def placement(description: ImageDescription) -> dict[str, Any]:
+    """Return the arguments that give a layer its size, its place and its axes."""
     axes = range(len(description.axes))
     steps = [description.steps.get(axis, Step(1.0)) for axis in axes]
     labels = []

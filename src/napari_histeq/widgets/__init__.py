@@ -16,4 +16,8 @@ def __getattr__(name: str) -> type[Workbench]:
     """Give each method's own widget, under the method's name."""
     if name not in METHODS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return type(f"{METHODS[name].__name__}Widget", (Workbench,), {"only": name})
+    return type(
+        f"{METHODS[name].__name__}Widget",
+        (Workbench,),
+        {"only": METHODS[name], "title": name},
+    )

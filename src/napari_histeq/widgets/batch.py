@@ -1,64 +1,62 @@
 """The dock that runs one recipe over many files."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-import napari
-import numpy as np
-from napari.layers import Labels
+from napari import Viewer
 from qtpy.QtWidgets import QLabel, QListWidget, QPlainTextEdit
 
 from ..core.comparing import comparison
-from ..core.errors import HistEqError
-from ..core.pixels.threads import steps
 from ..core.recipe import Recipe
 from ..files import names
-from ..files.batch import Batch, Outcome
-from ..files.treatment import Treatment
-from ..live.runner import Job
-from .panels.recipe_menu import RECIPE_FILES
+from ..files.sharing import is_fixed
+from ..tuning.inspection import span_text
+from ..viewer import batching
+from .panels.saving import RECIPE_FILES
 from .parts import dialogs
-from .parts.background import Background, BusySign
+from .parts.busy import BusySign
 from .parts.buttons import Button
-from .parts.controls import Option, Picker
 from .parts.dock import Dock
-from .parts.layout import Note, side_by_side
-from .viewer import origins
+from .parts.layout import Column, Note, side_by_side
+from .parts.pickers import Option, Picker
 
+_SHARED = [
+    Option(
+        "Each image on its own", False, "Each looks its best, but they cannot be compared."
+    ),
+    Option("One curve for all, so that brightness can be compared", True),
+]
 _EXISTING = [
     Option("Report them as failed", "refuse"),
     Option("Skip them", "skip", "Resumes a run that was stopped."),
     Option("Overwrite them", "overwrite", "Inputs are never overwritten."),
 ]
+_PLANES = [Option("Each file is an image", False), Option("Join each folder's files", True)]
+#: The summary names so many channels.
+_MOST_NAMED = 6
 
 
 class BatchDock(Dock):
     """A run goes on while the dock is closed, and ends with the viewer."""
 
-    def __init__(self, napari_viewer: "napari.Viewer") -> None:
-        super().__init__(napari_viewer, tall=True)
-        self.paths: list[Path] = []
-        self.folder: Path | None = None
-        self.outcomes: list[Outcome] = []
-        self.summary, self.folder_note, self.status = Note(), Note(), Note()
-        self.listing = QListWidget(maximumHeight=90)
-        self.log = QPlainTextEdit(readOnly=True, placeholderText="Results are listed here.")
+    title = "Batch"
 
-        tooltip = "An enhanced layer, or a recipe that was saved."
-        self.page.add_row("Recipe", Picker("recipe", [], None, tooltip, "Tune or load one"))
-        self.page.add(
-            Button("Load recipe…", "Read a saved recipe.", self.load_recipe), self.summary
-        )
-        tooltip = "The recipe's range suits files of equal exposure."
-        self._range_row = self.page.add_row(
-            "Range", Picker("own_range", [], False, tooltip)
-        )
-        tooltip = "A Labels layer, used for every file."
-        self._mask_row = self.page.add_row(
-            "Mask", Picker("mask", [], None, tooltip, "Choose one")
-        )
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer, "tall")
+        self.choices = self.session.model.batch
+        self.summary, self.folder_note, self.status = Note(), Note(), Note()
+        self.listing = QListWidget(maximumHeight=70)
+        self.log = QPlainTextEdit(readOnly=True, placeholderText="Results are listed here.")
+        self._rows: dict[str, Column] = {}
+
+        tooltip = "The settings of the image in use, or a recipe that was saved."
+        load = Button("Load…", "Read a saved recipe.", partial(self.edit, self.load_recipe))
+        self._add("Settings", "recipe", [], tooltip, field="loaded").add(load)
+        self.page.add(self.summary)
+        self._add("Range", "own_range", [], "A fixed range suits files of equal exposure.")
+        self._add("Mask", "mask", [], "A Labels or Shapes layer, used for every file.")
         self.page.add(QLabel("Inputs"), self.listing)
         self.page.add(
             side_by_side(
@@ -66,175 +64,158 @@ class BatchDock(Dock):
                 Button(
                     "Add folder…", "All images in a folder, or a Zarr.", self.add_folder
                 ),
-                Button("Clear", "Empty the list.", lambda: self.set_inputs([])),
+                Button("Clear", "Empty the list.", partial(self.set_inputs, [])),
             )
         )
-        planes = [Option("Each is an image", False), Option("Join each folder's", True)]
+        self._add("", "shared", _SHARED, "Whether equal values are to give equal results.")
+        self._add(
+            "Fit the curve on", "fit_on", [], "All inputs, or one such as the control."
+        )
         tooltip = "Single planes can be joined as a stack, in the order of their names."
-        self.page.add_row("Planes", Picker("stack", planes, False, tooltip))
+        self._add("Planes", "stack", _PLANES, tooltip)
         tooltip = "Outputs keep their input's name, and get the recipe beside them."
         self.page.add(
             Button("Output folder…", tooltip, self.choose_folder), self.folder_note
         )
-        kinds = [Option(title, kind) for kind, title in names.TITLES.items()]
-        kinds.insert(
-            0, Option("As each input", None, "JPEG becomes PNG, and DICOM OME-TIFF.")
-        )
-        self.page.add_row(
-            "Format", Picker("format", kinds, None, "The outputs' file format.")
-        )
-        tooltip = "What to do where an output exists already."
-        self.page.add_row(
-            "Existing outputs", Picker("existing", _EXISTING, "refuse", tooltip)
-        )
+        kinds = [Option("As each input", None, "JPEG becomes PNG, and DICOM OME-TIFF.")]
+        kinds += [Option(title, kind) for kind, title in names.TITLES.items()]
+        self._add("Format", "format", kinds, "The outputs' file format.")
+        self._add("Existing outputs", "existing", _EXISTING, "What to do where one exists.")
         self.page.add(self.log, stretch=1)
 
-        self.background_work = Background(self.native)
-        self.busy = BusySign(self.background_work, "Enhancing")
+        self.busy = BusySign(self.session.batch, "Enhancing")
         self.run_button = Button("Enhance the files", "Runs in the background.", self.run)
-        for part in (self.status, self.busy, self.run_button):
-            self.footer.addWidget(part)
-        self.busy.stopped.connect(self._on_stopped)
-        self.recipe.changed.connect(self._describe)
-        for name in ("inserted", "removed", "renamed"):
-            self.viewer.layers.events.emitters[name].connect(self.reset_choices)
-        self.reset_choices()
+        self.footer.add(self.status, self.busy, self.run_button)
+        self.set_awake(True)
 
-    def reset_choices(self, *_: object) -> None:
-        """Follow the viewer's list of layers."""
-        enhanced = [x for x in origins.selected(self.viewer) if "histeq" in x.metadata]
-        self.recipe.offer([Option(layer.name, layer) for layer in enhanced])
-        if not isinstance(self.recipe.value, Recipe) and self.recipe.value not in enhanced:
-            self.recipe.other = "Tune or load one"
-            self.recipe.value = next(iter(enhanced), None)
-        for layer in enhanced:
-            layer.events.data.connect(self._describe)
-        masks = [layer for layer in self.viewer.layers if isinstance(layer, Labels)]
-        self.mask.offer([Option(layer.name, layer) for layer in masks])
-        if self.mask.value not in masks:
-            self.mask.value = None
-        self._describe()
+    def refresh(self) -> None:
+        choices, model, page = self.choices, self.session.model, self.page
+        options = [
+            Option("Those of the image in use", None) for _ in filter(None, [model.current])
+        ]
+        options += [Option(loaded[0], loaded) for loaded in filter(None, [choices.loaded])]
+        page.recipe.other = "Tune or load some"
+        page.recipe.offer(options, choices.loaded)
+        named, fixed = self._named_recipes(), self._is_fixed()
+        recipes = [recipe for _, recipe in named if recipe]
+        self.summary.say(self._summary(named))
+        spans = [] if fixed or choices.shared else batching.fixed_ranges(recipes)
+        own = Option("Each file's own", True, "From its least to its greatest value.")
+        label = f"Fixed: {span_text(spans[0])}" if len(set(spans)) == 1 else "Fixed"
+        page.own_range.offer([Option(label, False), own], choices.own_range)
+        masks = [
+            Option("That of the image", None),
+            *(Option(one.name, one) for one in model.masks),
+        ]
+        page.mask.offer(masks, choices.mask if choices.mask in model.masks else None)
+        inputs = [Option(names.printable(path.name), (path,)) for path in choices.inputs]
+        page.fit_on.offer([Option("All inputs", ()), *inputs], choices.fit_on)
+        for name in ("shared", "stack", "format", "existing"):
+            page[name].display(getattr(choices, name))
+        self._rows["own_range"].set_shown(bool(spans))
+        self._rows["mask"].set_shown(any(recipe.needs_mask for recipe in recipes))
+        self._rows["shared"].set_shown(not fixed)
+        self._rows["fit_on"].set_shown(choices.shared and not fixed and len(inputs) > 1)
+        self._show_files()
 
     def load_recipe(self) -> None:
         """Ask for a recipe file."""
         if path := dialogs.ask_open(self.native, "Load recipe", RECIPE_FILES):
-            try:
-                self.recipe.other, self.recipe.value = path.name, Recipe.load(path)
-            except HistEqError as error:
-                self.status.warn(str(error))
+            self.choices.loaded = names.printable(path.name), Recipe.load(path)
 
     def add_files(self) -> None:
         """Ask for inputs."""
-        self.set_inputs([*self.paths, *dialogs.ask_files(self.native, "Add files")])
+        self.set_inputs(
+            [*self.choices.inputs, *dialogs.ask_files(self.native, "Add files")]
+        )
 
     def add_folder(self) -> None:
         """Ask for a folder of inputs."""
         if path := dialogs.ask_folder(self.native, "Add folder"):
-            self.set_inputs([*self.paths, path])
+            self.set_inputs([*self.choices.inputs, path])
 
-    def set_inputs(self, paths: list[Path]) -> None:
+    def set_inputs(self, paths: Sequence[Path]) -> None:
         """Replace the list of inputs."""
-        self.paths = list(dict.fromkeys(paths))
-        self.listing.clear()
-        for path in self.paths:
-            self.listing.addItem(names.printable(path.name))
-            self.listing.item(self.listing.count() - 1).setToolTip(dialogs.literal(path))
+        self.choices.fit_on = tuple(path for path in self.choices.fit_on if path in paths)
+        self.choices.inputs = tuple(dict.fromkeys(paths))
 
     def choose_folder(self) -> None:
         """Ask where the outputs go."""
         if path := dialogs.ask_folder(self.native, "Output folder"):
-            self.folder = path
-            self.folder_note.say(names.printable(path))
+            self.choices.folder = path
 
     def run(self) -> None:
         """Start the batch."""
-        try:
-            batch = self._batch()
-        except HistEqError as error:
-            self.status.warn(str(error))
-            return
-        self.outcomes = []
-        self.log.clear()
-        self.status.say("")
-        self.run_button.setEnabled(False)
-        job = Job(partial(_run, batch), self._receive, partial(self._end, warning=True))
-        self.background_work.submit(job)
+        self.session.say("")
+        self.edit(batching.start, self.session)
 
-    def _recipe(self) -> Recipe:
-        if (chosen := self.recipe.value) is None:
-            raise HistEqError("Tune an image in the Workbench, or load a recipe.")
-        return (
-            chosen
-            if isinstance(chosen, Recipe)
-            else Recipe.from_dict(chosen.metadata["histeq"])
-        )
+    def _add(
+        self, label: str, name: str, options: list[Option], tooltip: str, field: str = ""
+    ) -> Column:
+        picker = Picker(name, options, None, tooltip)
+        picker.assigned.connect(partial(self._set, field or name))
+        self._rows[name] = row = self.page.add_row(label, picker) if label else Column()
+        if not label:  # it takes the whole width
+            row.add(picker)
+            self.page.add(row)
+        return row
 
-    def _describe(self, *_: object) -> None:
-        self._range_row.visible = self._mask_row.visible = False
-        try:
-            recipe = self._recipe()
-        except HistEqError as error:
-            self.summary.say(str(error))
-            return
-        methods = [
-            f"{name or at}: {comparison.label(part.method) if part else 'none'}"
-            for at, (name, part) in enumerate(recipe.channels)
+    def _set(self, name: str, value: Any) -> None:
+        if name == "mask":  # a script gives the layer
+            value = self.session.sources.masks().get(value, value)
+        elif name == "loaded" and isinstance(value, Recipe):
+            value = "A recipe", value
+        elif name == "loaded" and hasattr(value, "metadata"):
+            value = value.name, Recipe.from_dict(value.metadata["histeq"])
+        setattr(self.choices, name, value)
+
+    def _named_recipes(self) -> Sequence[tuple[str, Recipe | None]]:
+        if loaded := self.choices.loaded:
+            return loaded[1].channels or [("", loaded[1])]
+        model = self.session.model
+        known = [
+            one
+            for one in (model.channels() if model.current else [])
+            if one.channel.start or one.tuning.method
         ]
-        self.summary.say("; ".join(methods) or f"Method: {comparison.label(recipe.method)}")
-        self._mask_row.visible = recipe.needs_mask
-        if spans := _fixed_ranges(recipe):
-            fixed = "Fixed: " + ", ".join(f"{lo:g} to {hi:g}" for lo, hi in spans)
-            each = Option("Each file's own", True, "From its least to its greatest value.")
-            self.own_range.offer([Option(fixed, False), each])
-            self._range_row.visible = True
+        return [
+            (one.channel.name, one.recipe if one.options.enhanced else None)
+            for one in known
+        ]
 
-    def _batch(self) -> Batch:
-        recipe, mask = self._recipe(), None
-        if not self.paths:
-            raise HistEqError("There are no inputs. Add files or a folder.")
-        if not self.folder:
-            raise HistEqError("Choose an output folder.")
-        if recipe.needs_mask:
-            if (layer := self.mask.value) is None:
-                raise HistEqError(
-                    "This recipe was tuned with a mask. Choose one under Mask."
-                )
-            mask = layer.data[0] if layer.multiscale else layer.data
-            mask = mask != 0 if isinstance(mask, np.ndarray) else mask
-        span = "file" if self.own_range.value and _fixed_ranges(recipe) else None
-        treatment = Treatment(recipe, value_range=span, mask=mask)
-        choices = self.format.value, self.existing.value
-        return Batch(self.paths, self.folder, treatment, *choices, stack=self.stack.value)
+    def _is_fixed(self) -> bool:
+        linked = not self.choices.loaded and len(self.session.model.on_view) > 1
+        recipes = [recipe for _, recipe in self._named_recipes() if recipe]
+        return linked or (bool(recipes) and all(map(is_fixed, recipes)))
 
-    def _receive(self, outcome: Outcome | None) -> None:
-        if outcome:
-            self.outcomes.append(outcome)
-            line = replace(outcome, path=Path(outcome.path.name))
-            self.log.appendPlainText(f"{line} {outcome.warning}".rstrip())
-            return
-        statuses = [outcome.status for outcome in self.outcomes]
-        counts = (
-            f"{statuses.count(word)} {word}" for word in ("written", "skipped", "failed")
+    def _summary(self, named: Sequence[tuple[str, Recipe | None]]) -> str:
+        labels = [comparison.label(one.method) if one else "none" for _, one in named]
+        said = "; ".join(
+            f"{name}: {label}"
+            for (name, _), label in zip(named[:_MOST_NAMED], labels, strict=False)
         )
-        self._end(", ".join(counts) + ".", "failed" in statuses)
+        if len(set(labels)) == 1:
+            said = f"Method: {labels[0]}"
+        elif len(named) > _MOST_NAMED:
+            said += "; …"
+        if named and self._is_fixed():
+            said += ". All files get the same curve, as it stands now."
+        return said
 
-    def _on_stopped(self) -> None:
-        self._end("Cancelled; no partial file is left.")
-
-    def _end(self, text: str, warning: bool = False) -> None:
-        self.status.say(text, warning)
-        self.run_button.setEnabled(True)
-
-
-def _fixed_ranges(recipe: Recipe) -> list[tuple[float, float]]:
-    parts = [part for _, part in recipe.channels if part] or [recipe]
-    return [part.value_range for part in parts if isinstance(part.value_range, tuple)]
-
-
-def _run(batch: Batch) -> Iterator[Outcome | None]:
-    """Yield what becomes of each input, and None to end."""
-    tasks, passed = batch.prepare()
-    yield from passed
-    for task in steps(tasks, "Enhancing files"):
-        yield batch.run_one(task)
-    yield None
+    def _show_files(self) -> None:
+        choices = self.choices
+        listed = [self.listing.item(row).toolTip() for row in range(self.listing.count())]
+        if listed != list(map(dialogs.literal, choices.inputs)):
+            self.listing.clear()
+            for row, path in enumerate(choices.inputs):
+                self.listing.addItem(names.printable(path.name))
+                self.listing.item(row).setToolTip(dialogs.literal(path))
+        self.folder_note.say(names.printable(choices.folder or ""))
+        written = self.log.blockCount() if self.log.toPlainText() else 0
+        if written > len(choices.log):
+            self.log.clear()
+        for line in choices.log[written:]:
+            self.log.appendPlainText(line.replace("\n", " "))
+        status = self.session.status
+        self.status.say(*(status[:2] if status.warning else choices.ending or ("", False)))
+        self.run_button.setEnabled(choices.ending is not None)

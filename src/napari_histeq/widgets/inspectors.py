@@ -1,175 +1,108 @@
-"""Histograms and metrics of an enhanced layer, and the two docks that show them alone."""
+"""The histograms and metrics of the image in use, and the docks that show them alone."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 
 from napari import Viewer
-from napari.layers import Image
-from qtpy.QtCore import QObject
-from qtpy.QtWidgets import QWidget
+from qtpy.QtGui import QColor
 
-from ..core.running.on_demand import Enhancement, View
-from ..live import inspection
-from ..live.runner import Job
-from .panels.channels_form import colour_of, short_names
+from ..tuning.images import OpenChannel, short_names
+from ..tuning.model import NO_IMAGE
+from ..viewer.session import Session
+from .panels.channel_list import colour_of, layer_of
 from .panels.histograms import HistogramPanel
 from .panels.metrics import MetricsPanel
-from .parts.background import Background
-from .parts.dock import Dock
+from .parts.dock import Dock, Panel
 from .parts.layout import Note
-from .parts.pause import Pause
-from .viewer import geometry, origins
-from .viewer.composites import siblings
-from .viewer.origins import ORIGINS
-from .viewer.watched import Links
 
-#: What a panel describes of one layer.
-Subject = tuple[Enhancement, View]
+#: For linked images: Okabe and Ito's colours, which colour-blind readers can tell apart.
+_IMAGE_COLOURS = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#0072b2")
 
 
-class Inspector(QObject):
-    """Keeps a panel in step with some layers, on a thread of its own and a moment behind.
+class HistogramView(Panel):
+    """The plot, in which the target of a method can be redrawn."""
 
-    The pause leaves the cores to the image while a slider moves.
-    """
+    def __init__(self, dock: Dock) -> None:
+        super().__init__(dock)
+        self.panel = HistogramPanel(self.session.viewer)
+        self.panel.target_drawn.connect(self._on_target)
+        self.panel.held.connect(self.model.hold)
+        self.add(self.panel, stretch=1)
+        dock.watching.append(self.session.findings.histograms)
 
-    def __init__(
-        self,
-        viewer: Viewer,
-        panel: QWidget,
-        look: Callable[[Enhancement, View], object],
-        pause_ms: int,
-        stale: Callable[[], None] | None = None,
-    ) -> None:
-        super().__init__(panel)
-        self._viewer, self.panel, self._look, self._stale = viewer, panel, look, stale
-        self.background = Background(panel)
-        self._pause, self._links = Pause(self, pause_ms, self._submit), Links()
-        self.layers: list[Image] = []
-        self._wanted: list[Subject] | None = None
-        #: What was found last, so that a change to one channel looks at that one alone.
-        self._found: list[tuple[Subject, object]] = []
-        for name in geometry.VIEW_EVENTS:
-            viewer.dims.events.emitters[name].connect(self._on_change)
+    def refresh(self) -> None:
+        found, linked = self.session.findings.histograms.found, len(self.model.on_view) > 1
+        self.panel.display(list(found.values()), _labels(self.session, found), linked)
 
-    def follow(self, layers: list[Image]) -> None:
-        """Turn to the enhanced layers of one image, or to none."""
-        if layers == self.layers:
-            return
-        for layer in self.layers:
-            ORIGINS[layer].changed.disconnect(self._on_change)
-        self._links.cut()
-        self.layers, self._wanted = layers, None
-        self._pause.stop()
-        self.background.cancel()
-        self._show([])
-        for layer in layers:
-            ORIGINS[layer].changed.connect(self._on_change)
-            self._links.add(layer, ("colormap", "name"), self._redraw)
-        self._on_change()
-
-    def pass_target(self, weights: tuple[float, ...]) -> None:
-        """Hand a drawn target to the widget that tunes the layers."""
-        for layer in self.layers[:1]:
-            ORIGINS[layer].target_drawn.emit(weights)
-
-    def _on_change(self, *_: object) -> None:
-        subjects = [
-            (ORIGINS[layer].enhancement, geometry.views(layer, self._viewer.dims)[0])
-            for layer in self.layers
-        ]
-        if not subjects or subjects == self._wanted:
-            return
-        if self._stale:
-            self._stale()
-            self.background.cancel()
-        # A live layer's widget does the heavy work, where it can be seen and cancelled.
-        waits = any(
-            ORIGINS[layer].live and enhancement.ready(view) is None
-            for layer, (enhancement, view) in zip(self.layers, subjects, strict=True)
-        )
-        self._wanted = None if waits else subjects
-        if self._stale or not self._pause.isActive():
-            self._pause.start()
-
-    def _submit(self) -> None:
-        if not (wanted := self._wanted):
-            return
-        look, known = self._look, self._found
-
-        def found(subject: Subject) -> object:
-            return next((old for same, old in known if same == subject), None) or look(
-                *subject
-            )
-
-        job = Job(lambda: [[(one, found(one)) for one in wanted]], self._show, self._fail)
-        self.background.submit(job)
-
-    def _show(self, found: list[tuple[Subject, object]]) -> None:
-        self._found = found
-        self._redraw()
-
-    def _redraw(self, *_: object) -> None:
-        sources = [ORIGINS[layer].source() or layer for layer in self.layers]
-        colours = [colour_of(layer) for layer in self.layers]
-        channels = list(zip(short_names(sources), colours, strict=True))
-        self.panel.display([result for _, result in self._found], channels)
-
-    def _fail(self, _: str) -> None:
-        self._show([])
+    def _on_target(self, weights: tuple[float, ...]) -> None:
+        cls = self.model.controlled()[0].method_class
+        self.edit(self.model.set_parameter, cls, "target", weights)
 
 
-def histogram_inspector(viewer: Viewer) -> Inspector:
-    """Make a histogram panel, in which the target of a live layer can be redrawn."""
-    inspector = Inspector(viewer, HistogramPanel(viewer), inspection.histograms, 40)
-    inspector.panel.target_drawn.connect(inspector.pass_target)
-    return inspector
+class MetricsView(Panel):
+    """The numbers; a `brief` view begins with the main ones only."""
+
+    def __init__(self, dock: Dock, brief: bool = False) -> None:
+        super().__init__(dock)
+        self.panel, self.how = MetricsPanel(brief), Note()
+        self.how.setStyleSheet("font-size: 11px")
+        self.add(self.panel, self.how)
+        dock.watching.append(self.session.findings.measures)
+
+    def refresh(self) -> None:
+        finding = self.session.findings.measures
+        found = list(finding.found.values())
+        self.panel.display(found, _labels(self.session, finding.found), finding.stale)
+        hows = [one.how for one in found if one.how]
+        several = "To compare them, each input is stretched to its output's range."
+        self.how.say(several if len(set(hows)) > 1 else "".join(hows[:1]))
 
 
-def metrics_inspector(viewer: Viewer, brief: bool = False) -> Inspector:
-    """Make a metrics panel; a `brief` one begins with the main measures only."""
-    panel = MetricsPanel(brief)
-    return Inspector(viewer, panel, inspection.measures, 150, panel.mark_stale)
+def _labels(session: Session, channels: Iterable[OpenChannel]) -> list[tuple[str, QColor]]:
+    """Name and colour channels, or the linked images that they belong to."""
+    if len(images := session.model.on_view) < 2:
+        return [(one.name, colour_of(layer_of(session, one))) for one in channels]
+    return [
+        (short_names(images)[at], QColor(_IMAGE_COLOURS[at % len(_IMAGE_COLOURS)]))
+        for channel in channels
+        for at, image in enumerate(images)
+        if channel in image.channels
+    ]
 
 
 class _InspectorDock(Dock):
-    """Follows the selected enhanced layer, or else the result of the selected source."""
+    def __init__(self, viewer: Viewer) -> None:
+        super().__init__(viewer, "plots")
+        self.heading = Note()
+        self.page.add(self.heading)
 
-    def __init__(self, viewer: Viewer, make: Callable[[Viewer], Inspector]) -> None:
-        super().__init__(viewer, tall=False)
-        self.title, self.inspector = Note(), make(viewer)
-        self.page.add(self.title, self.inspector.panel)
-        viewer.layers.selection.events.changed.connect(self.reset_choices)
-        for name in ("inserted", "removed", "renamed"):
-            viewer.layers.events.emitters[name].connect(self.reset_choices)
-        self.reset_choices()
-
-    def reset_choices(self, *_: object) -> None:
-        enhanced = [layer for layer in origins.selected(self.viewer) if layer in ORIGINS]
-        selection = list(self.viewer.layers.selection)
-
-        def rank(layer: Image) -> tuple[bool, ...]:
-            near, live = ORIGINS[layer].source() in selection, ORIGINS[layer].live
-            return layer in selection, near, live, layer in self.inspector.layers
-
-        layer = max(enhanced, key=rank, default=None) if self.awake else None
-        layers = [] if layer is None else siblings(self.viewer, layer)
-        self.inspector.follow(layers)
-        hint = "Enhance an image in the Workbench, or select an enhanced layer."
-        self.title.say(hint if layer is None else ", ".join(one.name for one in layers))
-
-    wake = sleep = reset_choices
+    def refresh(self) -> None:
+        model = self.session.model
+        method = model.controlled()[0].method_class.name if model.current else ""
+        names = ", ".join(image.name for image in model.on_view)
+        self.heading.say(f"{names} [{method}]" if names else NO_IMAGE)
+        super().refresh()
 
 
 class HistogramsDock(_InspectorDock):
-    """The histograms of the selected enhanced layer."""
+    """The histograms of the image in use."""
+
+    title = "Histograms"
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer, histogram_inspector)
+        super().__init__(napari_viewer)
+        self.histograms = HistogramView(self)
+        self.page.add(self.histograms, stretch=1)
+        self.set_awake(True)
 
 
 class MetricsDock(_InspectorDock):
-    """The metrics of the selected enhanced layer."""
+    """The metrics of the image in use."""
+
+    title = "Metrics"
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer, metrics_inspector)
+        super().__init__(napari_viewer)
+        self.metrics = MetricsView(self)
+        self.page.add(self.metrics)
         self.page.add_stretch()
+        self.set_awake(True)

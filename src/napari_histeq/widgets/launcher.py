@@ -4,71 +4,49 @@ from collections.abc import Sequence
 
 from napari import Viewer
 from napari.layers import Image
-from qtpy.QtCore import QEvent, QObject
-from qtpy.QtWidgets import QSplitter
 
 from ..files.layers import LayerData
-from .parts.pause import Pause
-from .viewer import opening, origins, viewport
-from .workbench import Workbench
+from ..viewer import layer_list, opening, recent
+from ..viewer.background import Pause
+from ..viewer.describing import described
+from ..viewer.session import Session
 
 #: In a lower window, the Workbench would have to scroll.
 _ROOMY_HEIGHT = 740
-#: For so long, the window and its docks may still be finding their sizes.
-_SETTLING_MS = 3000
 
 
 def start(viewer: Viewer, read: Sequence[LayerData] | None) -> None:
     """Show an image, or else a sample, with the Workbench."""
     if read:
-        opening.add_layers(viewer, read)
+        file = described(opening.add_layers(viewer, read)[0])
+        recent.add(file.path if file else None)
     else:
         viewer.open_sample("napari-histeq", "stack")
-    first = viewer.layers[0]
-    dock, workbench = viewer.window.add_plugin_dock_widget("napari-histeq", "Workbench")
-    if not read:
-        _Sample(workbench, first)
+        _Sample(Session.of(viewer), viewer.layers[0])
+    dock, _ = viewer.window.add_plugin_dock_widget("napari-histeq", "Workbench")
     if dock.window().height() < _ROOMY_HEIGHT:
         dock.window().showMaximized()
-    watch = viewport.CanvasWatch(workbench.native, viewer.reset_view)
-    watch.find()
-    viewer.reset_view()
-    Pause(watch, _SETTLING_MS, watch.deleteLater).start()
+    Session.of(viewer).stage.look_anew()
 
 
-class _Sample(QObject):
-    """Takes the sample out of the viewer when the user opens an image of their own.
+class _Sample(Pause):
+    """Takes the sample out of the viewer once the user has opened an image of their own."""
 
-    It goes beforehand where that can be foreseen, or napari would warn of their units.
-    """
+    def __init__(self, session: Session, layer: Image) -> None:
+        super().__init__(session.root, 0, self._give_way)
+        self._session, self._layer = session, layer
+        session.model.edited.connect(self._on_edit)
 
-    def __init__(self, workbench: Workbench, layer: Image) -> None:
-        super().__init__(workbench.native)
-        self._workbench, self._layer = workbench, layer
-        self._pause = Pause(self, 0, self._give_way)  # until all channels are in
-        workbench.viewer.layers.events.inserted.connect(self._on_inserted)
-        workbench.opener.opening.connect(self._remove)
-        for widget in workbench.native.window().findChildren(QSplitter):
-            if widget.acceptDrops():  # the canvas's
-                widget.installEventFilter(self)
-
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.Drop and event.mimeData().hasUrls():
-            self._remove()
-        return False
-
-    def _on_inserted(self, *_: object) -> None:
-        if self._layer in self._workbench.viewer.layers:
-            self._pause.start()
+    def _on_edit(self) -> None:
+        self.start()
 
     def _give_way(self) -> None:
-        workbench = self._workbench
-        if opened := [one for one in origins.images(workbench.viewer) if one.source.path]:
-            self._remove()
-            workbench.picker.value = opened[-1]
-            viewport.bring_into_view(workbench.viewer, opened[-1], workbench.native)
-
-    def _remove(self) -> None:
-        self._workbench.picker.leave(self._layer)
-        if self._layer in (layers := self._workbench.viewer.layers):
-            layers.remove(self._layer)
+        session, image = self._session, self._session.model.current
+        layer = session.sources.layer(image.channels[0]) if image else None
+        if layer is not None and (layer.source.path or described(layer)):
+            session.model.edited.disconnect(self._on_edit)
+            channel = session.sources.channel(self._layer)
+            result = session.results.live_layer(channel) if channel else None
+            layer_list.remove(session.viewer, [result, self._layer])
+            session.update()
+            session.stage.look_anew()

@@ -14,7 +14,7 @@ from napari_histeq.core.pixels.regions import rescale
 from napari_histeq.core.pixels.sampling import Sample
 from napari_histeq.core.running.on_demand import Enhancement, Pyramid
 from napari_histeq.core.running.result_array import ResultArray
-from napari_histeq.live.request import Prepared, describe_fit
+from napari_histeq.tuning.requests import Prepared, describe_fit
 
 SIDE, CHUNK = 1024, 64
 
@@ -109,7 +109,7 @@ def test_only_the_sample_is_read_and_the_panel_says_so(sampled):
     fine, coarse = pyramid(image)
     fine = fine.map_blocks(lambda chunk: read.append(chunk.size) or chunk, meta=image[:0])
     enhancement = on_demand([fine, coarse], "he")
-    said = describe_fit(Prepared(enhancement, [], enhancement.mapping(()), enhancement))
+    said = describe_fit(Prepared(enhancement, [], enhancement.mapping(()), enhancement, {}))
     assert sum(read) == image.size // 4
     assert said == "Fitted on 1 in 4 chunks of the finest level."
 

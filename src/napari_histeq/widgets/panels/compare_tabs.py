@@ -1,14 +1,12 @@
-"""The tabs of the Compare dock. Each lists the candidates for the gallery."""
+"""The tabs of the Compare dock. Each says what the gallery is to hold."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from weakref import WeakKeyDictionary
+from collections.abc import Iterable
+from functools import partial
+from operator import itemgetter
 
 import numpy as np
 import pyqtgraph as pg
-from napari import Viewer
-from napari.layers import Image
-from qtpy.QtCore import QSignalBlocker, Signal
+from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import (
     QCheckBox,
     QDoubleSpinBox,
@@ -23,199 +21,144 @@ from qtpy.QtWidgets import (
 
 from ...core import metrics
 from ...core.comparing import comparison
-from ...core.comparing.suggestion import AIMS, Aim, Suggestions
-from ...core.methods import METHODS, applicable, families
-from ...core.methods.base import Method
-from ...core.recipe import Recipe
-from ...live.gallery import Candidate, Channel, GalleryEntry
-from ..parts.buttons import Action, Button
-from ..parts.controls import Option, Picker
+from ...core.comparing.suggestion import AIMS
+from ...core.methods import METHODS, applicable, common, families
+from ...tuning import candidates
+from ..parts.buttons import Button
+from ..parts.dock import Dock, Panel
 from ..parts.layout import ACCENT, WARNING, side_by_side
+from ..parts.pickers import Option, Picker
 from ..parts.plot import Plot
 from .method_form import NEEDS_RGB
 
-_A_FEW = ("clahe", "naclahe", "he", "stretch", "mwcvmhe")
 _COST = "cost"
-_CLICK = "Click a result to tune it."
 _AIM_TIPS = {
     "visibility": "The structure stands furthest above the noise, with nothing burnt out.",
     "natural": "The most local contrast while the result stays close to the original.",
 }
-#: A recipe for each channel, or None to leave that as it is.
-Recipes = tuple[Recipe | None, ...]
 
 
-class CompareTab(QWidget):
-    """A tab. It says what to try, and may have something to add to the results."""
+class CompareTab(Panel):
+    """A tab. Its class's name and docstring are its title and its tooltip."""
 
-    edited = Signal()
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.rows = QVBoxLayout(self)
-        self.rows.setContentsMargins(4, 4, 4, 2)
-        self.rows.setSpacing(2)
+    def __init__(self, dock: Dock) -> None:
+        super().__init__(dock)
+        self.margins, self.choices = (4, 4, 4, 2), self.model.compare
 
     @property
-    def costs_of(self) -> Method | None:
-        """The method whose costs over k it would plot."""
-        return None
-
-    def adapt(self, layers: Sequence[Image]) -> None:
-        """Turn to the channels of another image, or to none."""
-
-    def candidates(self, channels: Sequence[Channel]) -> list[Candidate]:
-        """List what the gallery is to show beside the original."""
-        raise NotImplementedError
-
-    def display(self, entries: Sequence[GalleryEntry]) -> None:
-        """Take note of the results so far."""
-
-    def verdict(self, entries: Sequence[GalleryEntry]) -> str:
-        """Sum up the finished results."""
-        return _CLICK
+    def rgb(self) -> bool:
+        """Whether the image in use is RGB."""
+        return bool(self.model.current and self.model.current.channels[0].rgb)
 
 
 class Methods(CompareTab):
     """How do these methods look?"""
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, dock: Dock) -> None:
+        super().__init__(dock)
         self.boxes = {
-            name: QCheckBox(f"{cls.about.title} ({name})", checked=name in _A_FEW)
-            for name, cls in METHODS.items()
+            name: QCheckBox(f"{cls.about.title} ({name})") for name, cls in METHODS.items()
         }
         for box in self.boxes.values():
-            box.toggled.connect(self.edited)
+            box.toggled.connect(self._on_tick)
         self.choose = QPushButton("Choose methods", toolTip="Tick the methods to compare.")
         # In a widget of their own, the boxes leave the menu open while they are ticked.
         menu = QMenu(self.choose)
         (action := QWidgetAction(menu)).setDefaultWidget(self._by_family())
         menu.addAction(action)
         self.choose.setMenu(menu)
-        self.every = Button("All", "Tick every method.", lambda: self.tick(METHODS))
-        few = Button("A few", "Tick one of each main kind.", lambda: self.tick(_A_FEW))
-        none = Button("None", "Untick all.", lambda: self.tick(()))
-        self.rows.addWidget(row := side_by_side(self.choose, self.every, few, none))
+        usual = partial(self.tick, [cls.name for cls in common()])
+        self.every = Button("All", "Tick every method.", partial(self.tick, METHODS))
+        few = Button("Common", "Tick the common methods.", usual)
+        none = Button("None", "Untick all.", partial(self.tick, ()))
+        self.add(row := side_by_side(self.choose, self.every, few, none))
         row.layout().setStretch(0, 1)
 
     def tick(self, names: Iterable[str]) -> None:
         """Tick these methods, and no others."""
-        with QSignalBlocker(self):
-            for name, box in self.boxes.items():
-                box.setChecked(name in names)
-        self.edited.emit()
+        self.choices.methods = frozenset(names)
 
-    def adapt(self, layers: Sequence[Image]) -> None:
+    def refresh(self) -> None:
+        usable = applicable(self.rgb)
         for name, box in self.boxes.items():
-            box.setEnabled(usable := name in applicable(_rgb(layers)))
-            box.setToolTip(METHODS[name].about.use if usable else NEEDS_RGB)
+            with QSignalBlocker(box):
+                box.setChecked(name in self.choices.methods)
+            box.setEnabled(name in usable)
+            box.setToolTip(METHODS[name].about.use if name in usable else NEEDS_RGB)
 
-    def candidates(self, channels: Sequence[Channel]) -> list[Candidate]:
-        ticked = [n for n, box in self.boxes.items() if box.isChecked() and box.isEnabled()]
-        return [Candidate.of_methods([METHODS[name]()], channels) for name in ticked]
-
-    def verdict(self, entries: Sequence[GalleryEntry]) -> str:
-        return _CLICK if entries else "Choose the methods to compare."
+    def _on_tick(self) -> None:
+        self.tick(name for name, box in self.boxes.items() if box.isChecked())
 
     def _by_family(self) -> QWidget:
         page, placed = QWidget(), 0
-        columns, halves = QHBoxLayout(page), (QVBoxLayout(), QVBoxLayout())
-        for family, members in families().items():
-            half = halves[2 * placed >= len(METHODS)]
-            half.addWidget(QLabel(family, styleSheet=f"color: {ACCENT}; font-weight: bold"))
+        columns, thirds = QHBoxLayout(page), [QVBoxLayout() for _ in range(3)]
+        groups = {"Common": common()}
+        groups |= {k: [m for m in v if m not in common()] for k, v in families().items()}
+        for family, members in filter(itemgetter(1), groups.items()):
+            third = thirds[min(3 * placed // (len(METHODS) - 2), 2)]
+            third.addWidget(
+                QLabel(family, styleSheet=f"color: {ACCENT}; font-weight: bold")
+            )
             for cls in members:
-                half.addWidget(self.boxes[cls.name])
+                third.addWidget(self.boxes[cls.name])
             placed += len(members)
-        for half in halves:
-            half.setSpacing(2)
-            half.addStretch(1)
-            columns.addLayout(half)
+        for third in thirds:
+            third.setSpacing(2)
+            third.addStretch(1)
+            columns.addLayout(third)
         return page
 
 
 class Sweep(CompareTab):
     """What does this parameter do?"""
 
-    def __init__(self, viewer: Viewer) -> None:
-        super().__init__()
+    def __init__(self, dock: Dock) -> None:
+        super().__init__(dock)
         swept = [
             Option(f"{name}: {declared.label}", (name, key), declared.help)
             for name, cls in METHODS.items()
             for key, declared in comparison.numeric_parameters(cls()).items()
         ]
-        self.parameter = Picker(
-            "parameter", swept, ("clahe", "clip_limit"), "What is varied."
+        self.parameter = self.sends(
+            Picker("parameter", swept, None, "What is varied."), self._vary
         )
-        self.plotted = Picker("metric", [], "visibility", "What is plotted against it.")
-        self.plot = Plot(viewer, 96, left_axis=True)
+        self.plotted = Picker("metric", [], None, "What is plotted against it.")
+        self.sends(self.plotted, partial(setattr, self.choices, "plotted"))
+        self.plot = Plot(self.session.viewer, 96, left_axis=True)
         self.note = pg.TextItem(anchor=(0.1, 1.3), color=WARNING)
         self.line, self.points = pg.PlotCurveItem(), pg.ScatterPlotItem(pen=None)
         self.plot.box.addItem(self.line)
         self.plot.box.addItem(self.points)
         self.plot.box.addItem(self.note, ignoreBounds=True)
         parts = QLabel("Vary"), self.parameter.native, QLabel("Plot"), self.plotted.native
-        self.rows.addWidget(row := side_by_side(*parts))
-        row.layout().setStretch(1, 1)
-        row.layout().setStretch(3, 1)
-        self.rows.addWidget(self.plot)
-        self._rgb = False
-        self._entries: Sequence[GalleryEntry] = []
-        self.costs: list[float] = []
-        self.parameter.changed.connect(self._on_parameter)
-        self.plotted.changed.connect(self._draw)
+        self.add(row := side_by_side(*parts), self.plot)
+        row.layout().setStretch(1, 3)
+        row.layout().setStretch(3, 2)
 
-    @property
-    def costs_of(self) -> Method | None:
-        return self._method if hasattr(self._method, "rho") else None
-
-    def adapt(self, layers: Sequence[Image]) -> None:
-        self._rgb = _rgb(layers)
-        self._offer_measures()
-
-    def _offer_measures(self) -> None:
-        known = [(key, metrics.METRICS[key]) for key in metrics.keys(self._rgb)]
+    def refresh(self) -> None:
+        known = [(key, metrics.METRICS[key]) for key in metrics.keys(self.rgb)]
         options = [Option(metric.label, key, metric.reading) for key, metric in known]
-        if self.costs_of:
+        if candidates.costs_of(self.choices):
             options.append(Option("Cost over k", _COST, "Automatic k is its minimum."))
-        if self.plotted.value not in [option.value for option in options]:
-            self.plotted.value = "visibility"
-        self.plotted.offer(options)
+        offered = self.choices.plotted in [option.value for option in options]
+        self.plotted.offer(options, self.choices.plotted if offered else "visibility")
+        self.parameter.display(self.choices.swept)
+        if self.choices.tab == "sweep":
+            self._draw()
 
-    def candidates(self, channels: Sequence[Channel]) -> list[Candidate]:
-        """List a candidate for each value. Its label names the default value too."""
-        name, key = self.parameter.value
-        return [
-            replace(
-                Candidate.of_methods([one], channels),
-                label=f"{name} {key}={getattr(one, key):g}",
-            )
-            for one in comparison.sweep(self._method, key)
-        ]
-
-    def display(self, entries: Sequence[GalleryEntry]) -> None:
-        self._entries = entries
-        self._draw()
-
-    @property
-    def _method(self) -> Method:
-        return METHODS[self.parameter.value[0]]()
-
-    def _on_parameter(self) -> None:
-        self._entries, self.costs = [], []
-        self._offer_measures()
-        if self.parameter.value[1] == "k":
-            self.plotted.value = _COST
-        self.edited.emit()
+    def _vary(self, swept: tuple[str, str]) -> None:
+        self.choices.swept = swept
+        if swept[1] == "k":
+            self.choices.plotted = _COST
 
     def _draw(self) -> None:
         """Plot at equal steps, labelled with the values, which are far from equal."""
-        costs, least = self.costs, None
+        costs, least = self.session.comparing.costs, None
         if self.plotted.value == _COST:
             labels, values = [str(k) for k in range(1, len(costs) + 1)], costs
             least = costs.index(min(costs)) if costs else None
         else:
-            measured = [entry for entry in self._entries if entry.measures]
+            measured = [entry for entry in self.session.comparing.entries if entry.measures]
             labels = [entry.candidate.label.rpartition("=")[2] for entry in measured]
             values = [entry.measures.get(self.plotted.value, np.nan) for entry in measured]
         finite = [
@@ -240,117 +183,55 @@ class Sweep(CompareTab):
 class Suggest(CompareTab):
     """Which method and settings serve this image best?"""
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, dock: Dock) -> None:
+        super().__init__(dock)
         aims = [Option(title, name, _AIM_TIPS[name]) for name, title in AIMS.items()]
         self.aim = Picker("aim", aims, "visibility", "What the search looks for.")
+        self.sends(self.aim, partial(setattr, self.choices, "aim"))
         tooltip = "How far the mean brightness may move, as a share of the range."
-        self.shift = self._limit(Aim.max_shift, " %", tooltip)
-        self.psnr = self._limit(Aim.min_psnr, " dB", "Lower allows a stronger change.")
+        self.shift = self._limit(" %", tooltip)
+        self.psnr = self._limit(" dB", "Lower allows a stronger change.")
         self._limits = side_by_side(
             QLabel("Brightness shift ≤"), self.shift, QLabel("PSNR ≥"), self.psnr
         )
-        self.rows.addWidget(row := side_by_side(QLabel("Aim"), self.aim.native))
+        self.add(row := side_by_side(QLabel("Aim"), self.aim.native), self._limits)
         row.layout().setStretch(1, 1)
-        self.rows.addWidget(self._limits)
-        self._limits.hide()
-        self._set_by_user = False
-        #: What the latest search was for, what it has found, and why it has stopped.
-        self._sought: object = None
-        self._found: Suggestions | None = None
-        self._finished, self._error = False, ""
-        self.aim.changed.connect(self._on_aim)
 
-    @property
-    def aim_chosen(self) -> Aim:
-        """The aim with its limits."""
-        return Aim(self.aim.value, self.shift.value(), self.psnr.value())
+    def refresh(self) -> None:
+        aim = candidates.aim_for(self.choices, self.model.current)
+        self.aim.display(aim.name)
+        self._limits.setHidden(aim.name != "natural")
+        for box, value in ((self.shift, aim.max_shift), (self.psnr, aim.min_psnr)):
+            if box.value() != value:
+                with QSignalBlocker(box):
+                    box.setValue(value)
 
-    def adapt(self, layers: Sequence[Image]) -> None:
-        self._sought = self._found = None
-        if not self._set_by_user:
-            photograph = _rgb(layers) and layers[0].dtype == np.uint8
-            self.aim.value = "natural" if photograph else "visibility"
-            self._set_by_user = False
-
-    def has_finished(self, channels: Sequence[Channel]) -> bool:
-        """Tell whether the picks are those of a whole search of these channels."""
-        return self._finished and self._sought == (channels, self.aim_chosen)
-
-    def begin(self, channels: Sequence[Channel]) -> None:
-        """Forget the picks, for a new search."""
-        self._sought, self._found = (channels, self.aim_chosen), None
-        self._finished, self._error = False, ""
-
-    def receive(self, found: Suggestions | None) -> None:
-        """Take the picks so far. None ends the search."""
-        self._found, self._finished = found or self._found, found is None
-
-    def fail(self, reason: str) -> None:
-        """Take note of why the search has stopped."""
-        self._error = reason
-
-    def candidates(self, channels: Sequence[Channel]) -> list[Candidate]:
-        picks = self._found.picks if self._found else []
-        return [Candidate.of_methods(pick, channels) for pick in picks]
-
-    def verdict(self, entries: Sequence[GalleryEntry]) -> str:
-        if self._error or not (self._finished and self._found):
-            return self._error or "These are the best so far." * bool(entries)
-        if said := self._found.verdict(self.aim_chosen):
-            return said + " Allow more shift or less PSNR." * bool(
-                self.aim.value == "natural"
-            )
-        return f"The best comes first. {_CLICK}"
-
-    def _on_aim(self) -> None:
-        self._set_by_user = True
-        self._limits.setVisible(self.aim.value == "natural")
-        self.rows.activate()
-        self.edited.emit()
-
-    def _limit(self, value: float, unit: str, tooltip: str) -> QDoubleSpinBox:
+    def _limit(self, unit: str, tooltip: str) -> QDoubleSpinBox:
         box = QDoubleSpinBox(decimals=1, maximum=100, suffix=unit, keyboardTracking=False)
-        box.setValue(value)
         box.setToolTip(tooltip)
-        box.valueChanged.connect(self.edited)
+        box.valueChanged.connect(self._on_limit)
         return box
+
+    def _on_limit(self) -> None:
+        self.choices.max_shift, self.choices.min_psnr = (
+            self.shift.value(),
+            self.psnr.value(),
+        )
 
 
 class Pinned(CompareTab):
     """How do my own settings compare?"""
 
-    def __init__(self, pin_tuned: Action) -> None:
-        super().__init__()
-        tooltip = "Pin the settings of this image's topmost result, live or kept."
-        self.add = Button("Pin the Workbench's result", tooltip, pin_tuned)
-        self.clear = Button("Unpin all", "Empty this list.", self._clear)
-        self.rows.addWidget(row := side_by_side(self.add, self.clear))
+    def __init__(self, dock: Dock) -> None:
+        super().__init__(dock)
+        pin = partial(self.edit, self.session.comparing.pin_tuned)
+        self.pin = Button("Pin the result on the canvas", "Put its settings aside.", pin)
+        self.unpin = Button(
+            "Unpin all", "Empty this list.", partial(self.edit, self._unpin)
+        )
+        self.add(row := side_by_side(self.pin, self.unpin))
         row.layout().setStretch(0, 1)
-        #: The pins of the image on hand. Each image keeps a list, under its first layer.
-        self.recipes: list[Recipes] = []
-        self._lists: WeakKeyDictionary[Image, list[Recipes]] = WeakKeyDictionary()
 
-    def adapt(self, layers: Sequence[Image]) -> None:
-        self.recipes = self._lists.setdefault(layers[0], []) if layers else []
-        self.recipes[:] = [pin for pin in self.recipes if len(pin) == len(layers)]
-
-    def toggle(self, recipes: Recipes) -> None:
-        """Pin these, or unpin them."""
-        (self.recipes.remove if recipes in self.recipes else self.recipes.append)(recipes)
-
-    def candidates(self, channels: Sequence[Channel]) -> list[Candidate]:
-        return [Candidate.of(recipes, channels) for recipes in self.recipes]
-
-    def verdict(self, entries: Sequence[GalleryEntry]) -> str:
-        if entries:
-            return _CLICK
-        return "Nothing is pinned. Press Pin on any tile, or pin what you have tuned."
-
-    def _clear(self) -> None:
-        self.recipes.clear()
-        self.edited.emit()
-
-
-def _rgb(layers: Sequence[Image]) -> bool:
-    return bool(layers and layers[0].rgb)
+    def _unpin(self) -> None:
+        for recipes in list(self.model.in_use().pins):
+            self.session.comparing.toggle_pin(recipes)

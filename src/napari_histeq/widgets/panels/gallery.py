@@ -1,8 +1,7 @@
 """Results as tiles, as a table, or two at a time."""
 
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 from qtpy.QtCore import QSignalBlocker, Qt, Signal
 from qtpy.QtWidgets import (
@@ -16,10 +15,10 @@ from qtpy.QtWidgets import (
 )
 
 from ...core import metrics
-from ...core.recipe import Recipe
-from ...live.gallery import Candidate, GalleryEntry
-from ..parts.controls import Option, Picker
+from ...tuning.gallery import Candidate, GalleryEntry
+from ...viewer.session import Session
 from ..parts.layout import fill_with_view
+from ..parts.pickers import Option, Picker
 from .metrics import digits
 from .pair import Pair
 from .tiles import TileGrid, plain_label
@@ -35,7 +34,7 @@ _MODES = [
     Option("Difference", "difference", "Where one result is brighter than another."),
 ]
 #: The columns that most choices rest on come first.
-_LEADING = ("visibility", "contrast", "ambe", "psnr", "ssim")
+_LEADING = ("visibility", "lost", "contrast", "ambe", "psnr", "ssim")
 _TIME = metrics.Metric(
     "Time, ms", "The run time. A method's first run loads its code too.", lowest_first=True
 )
@@ -48,11 +47,9 @@ class Gallery(QWidget):
     picked = Signal(object)
     pin_clicked = Signal(object)
 
-    def __init__(self) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self._entries: dict[Candidate, GalleryEntry] = {}
-        self._pinned: Collection[tuple[Recipe | None, ...]] = ()
-        self._reversed = False
+        self._session, self._choices = session, session.model.compare
         self.keys: list[str] = []
         self.mode = Picker("mode", _MODES, "tiles", "How the results are shown.")
         self.order = Picker("order", [], None, "The measure that puts the best first.")
@@ -71,8 +68,8 @@ class Gallery(QWidget):
             self._pages.addWidget(page)
         choices = {"Show": self.mode.native, "Sort by": self.order.native}
         fill_with_view(self, choices, self._pages, self.scale)
-        self.mode.changed.connect(self._draw)
-        self.order.changed.connect(self._on_order)
+        self.mode.assigned.connect(self._on_mode)
+        self.order.assigned.connect(self._on_order)
         header.sectionClicked.connect(self._on_heading)
         self.table.cellClicked.connect(self._on_row)
         self.grid.picked.connect(self._on_tile)
@@ -83,14 +80,14 @@ class Gallery(QWidget):
     @property
     def entries(self) -> list[GalleryEntry]:
         """The original and the results, as they were listed."""
-        return list(self._entries.values())
+        return self._session.comparing.entries
 
     @property
     def ordered(self) -> list[GalleryEntry]:
         """The original, and then the results as they are sorted."""
         if (key := self.order.value) is None:
             return self.entries
-        sign = 1 if _COLUMNS[key].lowest_first != self._reversed else -1
+        sign = 1 if _COLUMNS[key].lowest_first != self._choices.reversed else -1
 
         def place(entry: GalleryEntry) -> tuple[bool, float]:
             value = entry.measures.get(key, math.nan)
@@ -98,62 +95,38 @@ class Gallery(QWidget):
 
         return [*self.entries[:1], *sorted(self.entries[1:], key=place)]
 
-    def adapt(self, rgb: bool, composite: bool) -> None:
-        """Empty it, for the results of another image."""
+    def refresh(self) -> None:
+        """Show what is known of the results."""
+        image = self._session.model.current
+        rgb, composite = (
+            bool(image and image.channels[0].rgb),
+            bool(image and image.shown[1:]),
+        )
         rest = [key for key in metrics.keys(rgb) if key not in _LEADING]
-        self.keys = [*_LEADING, *rest, "seconds"]
-        note = " It is the mean over the channels." * composite
+        self.keys = [*filter(_COLUMNS.get, _LEADING), *rest, "seconds"]
+        note = " It is the mean over the channels." if composite else ""
         options = [
             Option(_COLUMNS[k].label, k, _COLUMNS[k].reading + note) for k in self.keys
         ]
-        with self.order.changed.blocked():
-            if self.order.value not in self.keys:
-                self.order.value = None
-            self.order.offer([Option("As listed", None), *options])
-        headings = [
-            Option("Method", None, "Click a row to tune it in the Workbench."),
-            *options,
-        ]
-        self.table.setColumnCount(len(headings))
-        for column, heading in enumerate(headings):
-            self.table.setHorizontalHeaderItem(
-                column, item := QTableWidgetItem(heading.label)
-            )
-            item.setToolTip(heading.tooltip)
-        self.begin([], same_plane=False)
-
-    def begin(self, candidates: Sequence[Candidate], same_plane: bool) -> None:
-        """List what is to come. What stays keeps its picture until it has a new one."""
-        self._entries = {
-            one: self._entries.get(one, GalleryEntry(one)) for one in candidates
-        }
-        if not same_plane:
-            self._entries = {
-                one: GalleryEntry(one, entry.picture)
-                for one, entry in self._entries.items()
-            }
-        self._draw()
-
-    def add(self, entry: GalleryEntry) -> None:
-        """Show what has become known of a candidate."""
-        if (old := self._entries.get(entry.candidate)) is not None:
-            only_redrawn = entry.picture is not None and not entry.counts
-            self._entries[entry.candidate] = (
-                replace(old, picture=entry.picture, error="") if only_redrawn else entry
-            )
-            self._draw()
-
-    def mark_pinned(self, pinned: Collection[tuple[Recipe | None, ...]]) -> None:
-        """Show the tiles with these recipes as pinned."""
-        self._pinned = pinned
-        self._draw()
+        order = self._choices.order if self._choices.order in self.keys else None
+        self.order.offer([Option("As listed", None), *options], order)
+        self.mode.display(self._choices.mode)
+        if self._choices.mode == "table":
+            headings = [Option("Method", None, "Click a row to tune it."), *options]
+            self.table.setColumnCount(len(headings))
+            for column, heading in enumerate(headings):
+                self.table.setHorizontalHeaderItem(
+                    column, item := QTableWidgetItem(heading.label)
+                )
+                item.setToolTip(heading.tooltip)
+        self._draw(image.pins if image else [])
 
     def caption(self, entry: GalleryEntry) -> str:
         """Write the measure that the results are sorted by, or else their visibility."""
         key = self.order.value or "visibility"
         return f"{_COLUMNS[key].label} {_figure(entry, key)}" if entry.measures else ""
 
-    def _draw(self) -> None:
+    def _draw(self, pinned: Sequence[object]) -> None:
         mode, entries = self.mode.value, self.ordered
         if mode == "table":
             self._pages.setCurrentWidget(self.table)
@@ -163,9 +136,7 @@ class Gallery(QWidget):
             self.grid.least_width = _TILE_WIDTHS[mode]
             self.grid.keep([entry.candidate for entry in entries])
             for entry, tile in zip(entries, self.grid.tiles.values(), strict=True):
-                tile.display(
-                    entry, self.caption(entry), entry.candidate.recipes in self._pinned
-                )
+                tile.display(entry, self.caption(entry), entry.candidate.recipes in pinned)
             self.grid.arrange()
         else:
             self._pages.setCurrentWidget(self.pair)
@@ -187,7 +158,7 @@ class Gallery(QWidget):
                         Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
                     )
         key, orders = self.order.value, Qt.SortOrder
-        rising = key is not None and _COLUMNS[key].lowest_first != self._reversed
+        rising = key is not None and _COLUMNS[key].lowest_first != self._choices.reversed
         with QSignalBlocker(header := self.table.horizontalHeader()):
             header.setSortIndicator(
                 -1 if key is None else 1 + self.keys.index(key),
@@ -199,7 +170,7 @@ class Gallery(QWidget):
         if page is self.grid:
             views = [tile.view for tile in self.grid.tiles.values()]
         if page is self.table:
-            text = "Measured on the whole plane on view." * bool(self._entries)
+            text = "Measured on the whole plane on view." if self.entries else ""
         elif not any(view.picture for view in views):
             text = ""
         elif (reduction := max(view.reduction for view in views)) > 1.05:
@@ -209,15 +180,16 @@ class Gallery(QWidget):
             text = "The region on the canvas, at full resolution."
         self.scale.setText(text)
 
-    def _on_order(self) -> None:
-        self._reversed = False
-        self._draw()
+    def _on_mode(self, mode: str) -> None:
+        self._choices.mode = mode
+
+    def _on_order(self, key: str | None) -> None:
+        self._choices.reversed, self._choices.order = False, key
 
     def _on_heading(self, column: int) -> None:
         key = self.keys[column - 1] if column else None
         if key == self.order.value:
-            self._reversed = not self._reversed
-            self._draw()
+            self._choices.reversed = not self._choices.reversed
         else:
             self.order.value = key
 
@@ -225,7 +197,7 @@ class Gallery(QWidget):
         self.picked.emit(self.ordered[1 + row])
 
     def _on_tile(self, candidate: Candidate) -> None:
-        self.picked.emit(self._entries[candidate])
+        self.picked.emit(next(one for one in self.entries if one.candidate == candidate))
 
 
 def _figure(entry: GalleryEntry, key: str) -> str:

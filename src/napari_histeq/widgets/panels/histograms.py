@@ -1,21 +1,23 @@
 """The histograms before and after, with the curve, the thresholds and the target."""
 
+import html
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyqtgraph as pg
 from napari import Viewer
-from qtpy.QtCore import QSignalBlocker, Signal
+from qtpy.QtCore import QSignalBlocker, Qt, Signal
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QCheckBox, QLabel, QVBoxLayout, QWidget
 
 from ...core.pixels.jit import Array
-from ...live.inspection import Histograms, drawn_target
-from ..parts.layout import ACCENT, WARNING, side_by_side
+from ...tuning.inspection import Histograms, drawn_target
+from ..parts.layout import ACCENT, GRAY, WARNING, side_by_side
 from ..parts.plot import Plot
 
 CHANNEL_COLOURS = ("#e5484d", "#30a46c", ACCENT)
-_INPUT, _TARGET, _THRESHOLD = "#8a919c", "#c968d6", "#b8960c"
+_INPUT, _TARGET, _THRESHOLD = GRAY, "#c968d6", "#b8960c"
 #: On the linear scale, bars above this many times the 90th percentile are cut off, so
 #: that a flat background does not press all others to the floor.
 _TALLEST = 3.0
@@ -25,10 +27,12 @@ class HistogramPanel(QWidget):
     """All is drawn on a height of 1: counts by the tallest bar, the curve by its range."""
 
     target_drawn = Signal(tuple)
+    #: A dot of the target was taken hold of, or let go.
+    held = Signal(bool)
 
     def __init__(self, viewer: Viewer) -> None:
         super().__init__()
-        self.plot, self.legend, self.log = Plot(viewer, 100), QLabel(), QCheckBox("log")
+        self.plot, self.legend, self.log = Plot(viewer, 72), QLabel(), QCheckBox("log")
         self.plot.setToolTip(
             "How many pixels on view have each value, in the image's units.\n"
             "The curve gives the output for each input, from the bottom to the top of "
@@ -36,6 +40,7 @@ class HistogramPanel(QWidget):
         )
         self.log.setToolTip("Scale counts by their logarithm, to see rare values.")
         self.legend.setWordWrap(True)
+        self.legend.setMinimumWidth(1)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
@@ -46,7 +51,7 @@ class HistogramPanel(QWidget):
         #: Of each channel, with its name and colour.
         self.channels: Sequence[Histograms] = ()
         self._labels: Sequence[tuple[str, QColor]] = ()
-        self._peak = 1.0
+        self._peak, self._linked, self._holding = 1.0, False, False
         self.before, self.after, self.curves = (self._items(3) for _ in range(3))
         self.thresholds, self.target = self._items(2)
         self.handles: list[pg.TargetItem] = []
@@ -60,11 +65,16 @@ class HistogramPanel(QWidget):
         return self.channels[0] if self.channels else None
 
     def display(
-        self, channels: Sequence[Histograms], labels: Sequence[tuple[str, QColor]]
+        self,
+        channels: Sequence[Histograms],
+        labels: Sequence[tuple[str, QColor]],
+        linked: bool,
     ) -> None:
-        """Draw the histograms of each channel, or nothing."""
-        self.channels, self._labels = channels, labels
-        self._draw()
+        """Draw the histograms of each channel, or of each of some `linked` images."""
+        same = list(map(id, channels)) == list(map(id, self.channels))
+        if not same or (labels, linked) != (self._labels, self._linked):
+            self.channels, self._labels, self._linked = channels, labels, linked
+            self._draw()
 
     def _items(self, count: int) -> list[pg.PlotCurveItem]:
         items = [pg.PlotCurveItem() for _ in range(count)]
@@ -77,9 +87,10 @@ class HistogramPanel(QWidget):
         for item in (*self.before, *self.after, *self.curves, self.thresholds, self.target):
             item.clear()
         self.plot.bottom.setStyle(showValues=shown is not None)
+        self.plot.top.setVisible(bool(shown and shown.rescaled and len(self.channels) == 1))
         if len(self.channels) > 1:
             self._place_handles(None, np.zeros(2))
-            self._draw_composite()
+            (self._draw_linked if self._linked else self._draw_composite)()
             return
         if shown is None:
             self.legend.setText("")
@@ -88,6 +99,10 @@ class HistogramPanel(QWidget):
         if not any(handle.moving for handle in self.handles):
             self._peak = self._tallest(shown)
         before, after = shown.before, shown.after
+        if shown.rescaled:  # the output lies over the input, with a scale of its own
+            margin = 0.025 * np.ptp(after.edges)
+            self.plot.top.setRange(after.edges[0] - margin, after.edges[-1] + margin)
+            after = replace(after, edges=_along(before.edges, after.edges))
         gray = len(before.counts) == 1
         for index, counts in enumerate(before.counts):
             fill = QColor(_INPUT if gray else CHANNEL_COLOURS[index])
@@ -147,20 +162,43 @@ class HistogramPanel(QWidget):
         self.plot.box.setRange(xRange=(0, 100), yRange=(0, 1), padding=0.025)
         self.legend.setText("▇ input ━ output, in % of each channel's range")
 
+    def _draw_linked(self) -> None:
+        """Lay the images' inputs over each other, as shares, under their one curve."""
+        self.before += self._items(len(self.channels) - len(self.before))
+        shares = [
+            one.before.counts.sum(0) / max(one.before.counts.sum(), 1)
+            for one in self.channels
+        ]
+        counts = [share / min(s[s > 0].min(initial=1) for s in shares) for share in shares]
+        every, edges = np.concatenate(counts), self.channels[0].before.edges
+        self._peak = max(float(every.max()), 1) if self.log.isChecked() else tallest(every)
+        for item, heights, (_, colour) in zip(
+            self.before, counts, self._labels, strict=False
+        ):
+            fill = QColor(colour.red(), colour.green(), colour.blue(), 70)
+            steps = _steps(_along(edges, np.append(heights, 0)), self._height(heights))
+            item.setData(*steps, pen=colour, brush=fill, fillLevel=0)
+        for item, curve in zip(self.curves, self.channels[0].curves, strict=False):
+            item.setData(_along(edges, curve), curve, pen=self.plot.ink, antialias=True)
+        self.plot.box.setRange(xRange=(edges[0], edges[-1]), yRange=(0, 1), padding=0.025)
+        elide = Qt.TextElideMode.ElideMiddle
+        entries = [
+            ("▇", colour.name(), self.fontMetrics().elidedText(name, elide, 130))
+            for name, colour in self._labels
+        ]
+        self.legend.setText(_legend([*entries, ("╱", self.plot.ink, "their curve")]))
+
     def _legend(self, shown: Histograms, gray: bool) -> str:
-        drag = " (drag the dots)" * (shown.handles is not None)
+        drag = "" if shown.handles is None else " (drag the dots)"
+        output = "output (upper scale)" if shown.rescaled else "output"
         entries = [
             ("▇", _INPUT, "input", True),
-            ("━", ACCENT if gray else self.plot.ink, "output", True),
+            ("━", ACCENT if gray else self.plot.ink, output, True),
             ("╱", WARNING if gray else self.plot.ink, "curve", shown.curves),
             ("┊", _THRESHOLD, "thresholds", shown.thresholds),
             ("●", _TARGET, f"target{drag}", shown.target is not None),
         ]
-        return " ".join(
-            f'<nobr><span style="color: {colour}">{sign}</span> {name}</nobr>'
-            for sign, colour, name, present in entries
-            if present
-        )
+        return _legend([entry[:3] for entry in entries if entry[3]])
 
     def _tallest(self, shown: Histograms) -> float:
         counts = np.append(shown.before.counts, shown.after.counts)
@@ -179,6 +217,7 @@ class HistogramPanel(QWidget):
         while len(self.handles) < len(heights):
             handle = pg.TargetItem(size=9, symbol="o", pen=_TARGET, brush=_TARGET)
             handle.sigPositionChanged.connect(self._dragged)
+            handle.sigPositionChangeFinished.connect(self._let_go)
             self.plot.box.addItem(handle)
             self.handles.append(handle)
         self._places = _along(edges, heights)
@@ -188,7 +227,14 @@ class HistogramPanel(QWidget):
                 with QSignalBlocker(handle):
                     handle.setPos(self._places[index], heights[index])
 
+    def _let_go(self, _: object) -> None:
+        self._holding = False
+        self.held.emit(False)
+
     def _dragged(self, handle: pg.TargetItem) -> None:
+        if handle.moving and not self._holding:
+            self._holding = True
+            self.held.emit(True)
         with QSignalBlocker(handle):
             x = self._places[self.handles.index(handle)]
             handle.setPos(x, min(max(handle.pos().y(), 0), 1))
@@ -197,6 +243,13 @@ class HistogramPanel(QWidget):
             heights = np.expm1(heights * np.log1p(self._peak))
         if heights.any():
             self.target_drawn.emit(drawn_target(heights.tolist()))
+
+
+def _legend(entries: Sequence[tuple[str, str, str]]) -> str:
+    return " ".join(
+        f'<nobr><span style="color: {colour}">{sign}</span> {html.escape(name)}</nobr>'
+        for sign, colour, name in entries
+    )
 
 
 def tallest(counts: Array) -> float:

@@ -1,261 +1,261 @@
 """The controls of a method, made from its declaration."""
 
-from functools import partial
+import math
+from collections.abc import Iterator
+from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any
 
-from magicgui.widgets import CheckBox, Widget
-from napari import Viewer
-from napari.layers import Image
-from psygnal import Signal
+from magicgui.widgets import Widget
 
-from ...core.methods import METHODS, families
+from ...core.methods import common, families, method_class
 from ...core.methods.base import Method, parameters
+from ...core.methods.clahe import CLAHE
 from ...core.methods.parameters import Choice, Flag, Number, Parameter
-from ...core.pixels import pyramid
-from ...core.pixels.regions import Shape
-from ...core.pixels.source import Source
-from ...live.request import PendingReference
-from ..parts.controls import Option, Picker, Slider
+from ...core.methods.targets import ReferenceImage
+from ...core.running.pooling import can_be_fixed
+from ...tuning.recipes import Frame, TunedChannel
+from ...tuning.requests import describe_fit
+from ...viewer import viewport
+from ...viewer.keeping import add_regions
+from ..parts.controls import Control, Slider, Tick
+from ..parts.dock import Dock, Panel
 from ..parts.layout import Column, Fold, Note
-from ..viewer import geometry
-from ..viewer.watched import EditWatch, pixels
+from ..parts.pickers import Option, Picker, SearchPicker
 
-NEEDS_RGB = "Needs an RGB image, and this layer is gray."
+NEEDS_RGB = "Needs an RGB image, and this one is gray."
+_NO_CURVE = "It is no single curve, so linked images cannot share it."
 _THIS_PLANE = "plane"
-#: A multiscale reference is counted on its finest level with planes within this size.
-_REFERENCE_PIXELS = 1 << 24
 
 
-def method_options(rgb: bool) -> list[Option]:
-    """List the methods by family, with those that cannot run disabled."""
+@cache
+def method_options(rgb: bool, linked: bool) -> list[Option]:
+    """List the common methods by what they are for, and then the others by family."""
+    groups = {"Common": [(cls.about.purpose, cls) for cls in common()]}
+    for family, classes in families().items():
+        groups[family] = [(cls.about.title, cls) for cls in classes if cls not in common()]
     options = []
-    for family, members in families().items():
-        usable = rgb or not members[0].about.rgb_only
-        title = family if usable else f"{family} (needs an RGB image)"
-        options.append(Option(title, None, enabled=False, heading=True))
-        for cls in members:
-            label, use = f"{cls.name} · {cls.about.title}", cls.about.use
-            options.append(Option(label, cls.name, use if usable else NEEDS_RGB, usable))
+    for heading, members in groups.items():
+        if members and not rgb and all(cls.about.rgb_only for _, cls in members):
+            heading += " (needs an RGB image)"
+        options += [Option(heading, None, enabled=False, heading=True)] if members else []
+        for label, cls in members:
+            refusal = NEEDS_RGB if cls.about.rgb_only and not rgb else ""
+            refusal = refusal or (_NO_CURVE if linked and not can_be_fixed(cls) else "")
+            tooltip = f"{cls.about.title}. {refusal or cls.about.use}"
+            options.append(Option(f"{cls.name} · {label}", cls.name, tooltip, not refusal))
     return options
 
 
-class ReferencePicker(Picker):
-    """An image layer, a plane of the source, or the histogram in a recipe."""
+class ParameterForm(Panel):
+    """The parameters of one method. Setting one picks that method."""
 
-    def __init__(self, viewer: Viewer, tooltip: str) -> None:
-        super().__init__("reference", [Option("None", None)], None, tooltip)
-        self._viewer = viewer
-        self._source: Image | None = None
-        self._counted: PendingReference | None = None
-        self._watch: EditWatch | None = None
+    def __init__(self, dock: Dock, cls: type[Method]) -> None:
+        super().__init__(dock)
+        self._cls, self._own_widget = cls, dock.only is not None
+        self.controls: dict[str, Control] = {}
+        self._rows: dict[str, Column] = {}
+        self.rare, self.lengths = Fold("More parameters"), Note()
+        for name, parameter in parameters(cls).items() if cls.about.listed else ():
+            control = self.controls[name] = self._control(name, parameter)
+            holder = self.rare.content if parameter.rare or name == "tile_size" else self
+            self._rows[name] = holder.add_row(parameter.label, control)
+        if len(self.rare.content):
+            self.add(self.rare)
+        self.add(self.lengths)
 
-    def list_layers(self, source: Image | None, layers: list[Image]) -> None:
-        """Offer layers, and let go of one that has left."""
-        self._source = source
-        if self._watch and self._value not in layers:
-            self.value = None
-        options = [Option("None", None)]
-        if source is not None and source.ndim > 2:
+    def refresh(self) -> None:
+        tuned = self.model.controlled()[0] if self.model.current else None
+        if not self.controls:
+            return
+        method = tuned.method(self._cls) if tuned else self._cls()
+        ceilings = method.upper_limits(tuned.group_shape) if tuned else {}
+        details = self._details(tuned)
+        for name, control in self.controls.items():
+            declared, value = parameters(method)[name], getattr(method, name)
+            if isinstance(declared, ReferenceImage):
+                self._show_reference(control, tuned, value)  # type: ignore[arg-type]
+            elif isinstance(control, Slider):
+                chosen = details.get(name)
+                chosen = (
+                    max(filter(None, chosen), default=None)
+                    if isinstance(chosen, list)
+                    else chosen
+                )
+                if name == "tiles" and tuned and "tiles" not in _set_by_user(tuned):
+                    value = value[-1] if isinstance(value, tuple) else value
+                control.describe(value, ceilings.get(name, math.inf), chosen)
+            else:
+                control.display(value)
+        values = SimpleNamespace(**{name: one.value for name, one in self.controls.items()})
+        for name, row in self._rows.items():
+            single_tile = bool(tuned and tuned.linked and name in ("tiles", "tile_size"))
+            row.native.setEnabled(parameters(method)[name].when(values) and not single_tile)
+        self.lengths.say(self._tile_lengths(tuned, method) if tuned else "")
+
+    def _control(self, name: str, parameter: Parameter) -> Any:
+        control: Control
+        if isinstance(parameter, Number):
+            automatic = "off" if name == "tile_size" else "auto"
+            control = Slider(name, parameter, parameter.default, automatic)
+            control.held.connect(self.model.hold)
+        elif isinstance(parameter, Choice):
+            options = [Option(option, option) for option in parameter.options]
+            control = Picker(name, options, parameter.default, parameter.help, "drawn")
+        elif isinstance(parameter, Flag):
+            control = Tick(name, "", parameter.help)
+        else:
+            return self.sends(Picker(name, [], None, parameter.help), self._set_reference)
+        return self.sends(control, partial(self._set, name))
+
+    def _set(self, name: str, value: Any) -> None:
+        tuned, cls = self.model.controlled()[0], self._cls
+        if tuned.channel.start is None:  # a script has not waited: which method is meant?
+            self.session.take_start(
+                (tuned.channel, self.model.in_use().starter(tuned.channel)())
+            )
+            tuned = self.model.controlled()[0]
+        if not self._own_widget and name in parameters(tuned.method_class):
+            cls = tuned.method_class
+        self.model.set_parameter(cls, name, value)
+
+    def _set_reference(self, value: Any) -> None:
+        session, image = self.session, self.model.in_use()
+        if isinstance(value, str) and value == _THIS_PLANE:
+            layer, layout = session.sources.layer(image.channels[0]), image.layout
+            region = viewport.whole_plane(session.viewer, layer).region
+            at = tuple((axis, region[axis].start) for axis in layout.leading)
+            places = ", ".join(f"{layout.labels[axis]} = {index}" for axis, index in at)
+            self.model.set_reference(self._cls, Frame(at, f"Plane {places}"))
+        elif value is None or isinstance(value, Frame):
+            self.model.set_reference(self._cls, value)
+        elif channel := session.sources.channel(value):
+            self.model.set_reference(self._cls, channel)
+        else:  # an array, or a live result as it is now
+            data = value.data if hasattr(value, "events") else value
+            self.model.set_parameter(self._cls, "reference", data)
+
+    def _show_reference(
+        self, picker: Picker, tuned: TunedChannel | None, stored: Any
+    ) -> None:
+        sources, options = self.session.sources, [Option("None", None)]
+        if tuned and tuned.layout.leading and not tuned.linked:
             tooltip = "Match all planes to this one, to correct bleaching or flicker."
             options.append(Option("The plane on view", _THIS_PLANE, tooltip))
-        self.offer([*options, *(Option(layer.name, layer) for layer in layers)])
-
-    def set_value(self, value: Any) -> None:
-        if self._watch:
-            self._watch.links.cut()
-        self._watch = self._counted = None
-        self.other = "From the recipe"
-        if value == _THIS_PLANE:
-            value = self._pin_plane()
-        elif hasattr(value, "events"):
-            self._watch = EditWatch(self._viewer, value, self._on_edit)
-        super().set_value(value)
-
-    def pending(self) -> PendingReference | None:
-        """Return the reference, if it is an image that has to be counted."""
-        if self._watch and not self._counted:
-            level = geometry.plane(self._value, self._viewer.dims, _REFERENCE_PIXELS).level
-            self._counted = PendingReference(partial(_level, *_image(self._value), level))
-        return self._value if isinstance(self._value, PendingReference) else self._counted
-
-    def _on_edit(self) -> None:
-        self._counted = None
-        self.changed.emit(self._value)
-
-    def _pin_plane(self) -> PendingReference:
-        dims, image = self._viewer.dims, _image(self._source)
-        view = geometry.plane(self._source, dims, _REFERENCE_PIXELS)
-        layout = geometry.layout(self._source, dims)
-        places = [f"{layout.labels[a]} = {view.region[a].start}" for a in layout.order[:-2]]
-        self.other = "Plane " + ", ".join(places)
-
-        def read() -> Source:
-            block = _level(*image, view.level).read(view.region)
-            return Source(block.values, block.rgb)
-
-        return PendingReference(read)
-
-
-class MethodForm(Column):
-    """A chooser, a line on when to use the method, and its parameters."""
-
-    edited = Signal()
-    #: The user has set a control, perhaps to the value that it had.
-    touched = Signal()
-
-    def __init__(self, viewer: Viewer, only: str | None) -> None:
-        super().__init__()
-        self._viewer = viewer
-        self._chooser = Picker(
-            "method", method_options(True), only or "clahe", "The method, by family."
+        layers = [layer for image in self.model.images for layer in sources.layers(image)]
+        options += [Option(layer.name, layer) for layer in layers]
+        value: Any = (
+            tuned.options.reference if tuned and tuned.method_class is self._cls else None
         )
-        self.use, self._main, self._rare = Note(), Column(), Fold("More parameters")
-        self.add_row("Method", self._chooser).visible = only is None
-        self.lengths = Note()
-        self.add(self.use, self._main, self._rare, self.lengths)
-        self._controls_by_name: dict[str, Widget] = {}
-        self._rows: dict[str, Widget] = {}
-        #: The values that each method had when it was left.
-        self._remembered: dict[str, dict[str, Any]] = {}
-        self._layers: tuple[Image | None, list[Image]] = None, []
-        self._built = self._chooser.value
-        #: Whether the user has set the method, and whether one is being chosen for them.
-        self.set_by_user = self.choosing = False
-        self._build()
-        self._chooser.changed.connect(self._on_method)
-        self._chooser.assigned.connect(self._on_touch)
+        picker.other = value.label if isinstance(value, Frame) else "From the recipe"
+        if value and not isinstance(value, Frame):
+            value = sources.layer(value)
+        picker.offer(options, stored if value is None else value)
 
-    @property
-    def reference_picker(self) -> ReferencePicker | None:
-        """The control of the reference, if the method takes one."""
-        return self._controls_by_name.get("reference")
+    def _details(self, tuned: TunedChannel | None) -> dict[str, Any]:
+        prepared = self.session.results.prepared(tuned.channel) if tuned else None
+        same = prepared and type(prepared.exact.settings.method) is self._cls
+        return prepared.mapping.details if prepared and same else {}
 
-    def list_layers(self, source: Image | None, layers: list[Image]) -> None:
-        """Adapt to the source, and to the layers that can be a reference."""
-        self._layers = source, layers
-        self._chooser.offer(method_options(source is None or source.rgb))
-        if picker := self.reference_picker:
-            picker.list_layers(source, layers)
-
-    def read(self, group_shape: Shape) -> tuple[Method, PendingReference | None]:
-        """Return the method as it is set, and a reference that it still lacks."""
-        cls, picker = METHODS[self._built], self.reference_picker
-        pending = picker.pending() if picker else None
-        lacking = {"reference": None} if pending else {}
-        uncapped = {
-            name: value
-            for name, value in self._values().items()
-            if name not in cls().upper_limits(group_shape)
-        }
-        with self.edited.blocked():
-            for name, most in cls(**uncapped | lacking).upper_limits(group_shape).items():
-                self._controls_by_name[name].cap(most)
-        return cls(**self._values() | lacking), pending
-
-    def load(self, method: Method, reference: PendingReference | None = None) -> None:
-        """Set the controls to a method."""
-        values = {name: getattr(method, name) for name in parameters(method)}
-        self._switch(method.name, values | ({"reference": reference} if reference else {}))
-        self.set_by_user = True
-        self.edited.emit()
-
-    def start_with(self, name: str, reason: str) -> None:
-        """Show the method that was chosen for the image, and why."""
-        self.choosing = False
-        if name != self._built:
-            self._switch(name, {})
-        self.use.say(reason)
-
-    def show_lengths(self, layer: Image, axes: Shape) -> None:
+    def _tile_lengths(self, tuned: TunedChannel, method: Method) -> str:
         """Give the size of a tile in the layer's units too."""
-        size = self._values().get("tile_size")
-        sizes = size if isinstance(size, tuple) else (size,) * len(axes)
+        size, layer = (
+            getattr(method, "tile_size", None),
+            self.session.sources.layer(tuned.channel),
+        )
+        sizes = size if isinstance(size, tuple) else (size,) * len(tuned.axes)
         lengths = [
             f"{pixels * abs(layer.scale[axis]):.3g} {layer.units[axis]:~P}"
-            for pixels, axis in zip(sizes, axes, strict=False)
+            for pixels, axis in zip(sizes, tuned.axes, strict=False)
             if isinstance(pixels, int) and str(layer.units[axis]) != "pixel"
         ]
-        self.lengths.say(f"A tile is {' × '.join(lengths)}." if lengths else "")
+        return f"A tile is {' × '.join(lengths)}." if lengths else ""
 
-    def _switch(self, name: str, values: dict[str, Any]) -> None:
-        with self.edited.blocked(), self._chooser.assigned.blocked():
-            self._remembered[self._built] = self._values()
-            self._remembered[name] = values
-            self._built = self._chooser.value = name
-            self._build()
 
-    def _on_touch(self) -> None:
-        self.set_by_user = True
-        self.touched.emit()
+class MethodForm(Panel):
+    """A chooser, a line on when to use the method, and its parameters."""
 
-    def show_details(self, details: dict[str, Any]) -> None:
-        """Show what automatic parameters came to."""
-        for name, control in self._controls_by_name.items():
-            chosen = details.get(name)
-            if isinstance(chosen, list):
-                chosen = max(filter(None, chosen), default=None)
-            if chosen and isinstance(control, Slider):
-                control.show_chosen(chosen)
+    def __init__(self, dock: Dock) -> None:
+        super().__init__(dock)
+        self._only, self._make_form = dock.only, partial(ParameterForm, dock)
+        tooltip = "The method. Click, and type to search by name or by purpose."
+        self.chooser = self.sends(SearchPicker("method", tooltip), self._pick)
+        self.use, self.found, self._holder = Note(), Note(), Column()
+        self.add_row("Method", self.chooser).native.setHidden(dock.only is not None)
+        self.add(self.use, self._holder, self.found)
+        self._forms: dict[type[Method], ParameterForm] = {}
 
-    def _values(self) -> dict[str, Any]:
-        return {name: control.value for name, control in self._controls_by_name.items()}
+    @property
+    def method_class(self) -> type[Method]:
+        """The method whose parameters are on show."""
+        return self._only or (
+            self.model.controlled()[0].method_class if self.model.current else CLAHE
+        )
 
-    def _on_method(self, name: str) -> None:
-        if name != self._built:
-            self._remembered[self._built], self._built = self._values(), name
-            with self.edited.blocked():
-                self._build()
-            self.edited.emit()
-
-    def _build(self) -> None:
-        cls = METHODS[self._built]
-        if picker := self.reference_picker:
-            picker.value = None
-        self._main.discard_all()
-        self._rare.content.discard_all()
-        self._controls_by_name, self._rows = {}, {}
-        values = self._remembered.get(cls.name, {})
-        for name, parameter in parameters(cls).items():
-            control = self._control(name, parameter)
-            control.value = values.get(name, parameter.default)
-            control.changed.connect(self._on_value)
-            control.changed.connect(self._on_touch)
-            holder = (
-                self._rare.content if parameter.rare or name == "tile_size" else self._main
-            )
-            self._controls_by_name[name] = control
-            self._rows[name] = holder.add_row(parameter.label, control)
-        self._rare.visible = len(self._rare.content) > 0
-        self.use.say(cls.about.use)
+    def refresh(self) -> None:
+        cls, tuned = (
+            self.method_class,
+            self.model.controlled()[0] if self.model.current else None,
+        )
+        options = method_options(
+            not tuned or tuned.channel.rgb, bool(tuned and tuned.linked)
+        )
+        self.chooser.caption = self.chooser.other = f"{cls.name} · {cls.about.title}"
+        self.chooser.offer(options, cls.name)
+        self._form(cls).refresh()
+        for other, form in self._forms.items():
+            form.set_shown(other is cls)
         self.use.setToolTip(cls.about.source)
-        self.list_layers(*self._layers)
-        self._on_value()
+        if tuned and tuned.method_class is not cls:
+            link = f"Use {cls.name}", partial(self.edit, self._pick, cls.name)
+            self.use.say(f"The image is set to {tuned.method_class.name}.", True, link)
+        else:
+            self.use.say(self._reason(tuned) if tuned else cls.about.use)
+        self._say_found(tuned)
 
-    def _control(self, name: str, parameter: Parameter) -> Widget:
-        if isinstance(parameter, Number):
-            return Slider(
-                name, parameter, parameter.default, "off" if name == "tile_size" else "auto"
-            )
-        if isinstance(parameter, Choice):
-            options = [Option(option, option) for option in parameter.options]
-            return Picker(name, options, parameter.default, parameter.help, "drawn")
-        if isinstance(parameter, Flag):
-            box = CheckBox(name=name, tooltip=parameter.help)
-            box.label_changed.connect(lambda: box.native.setText(""))
-            return box
-        return ReferencePicker(self._viewer, parameter.help)
+    def _controls(self) -> Iterator[Widget]:
+        yield self.chooser
+        yield from self._form(self.method_class).controls.values()
+        if (
+            not self._only
+        ):  # scripts count on clahe's controls, whatever an image starts with
+            self._form(CLAHE).refresh()
+            yield from self._form(CLAHE).controls.values()
 
-    def _on_value(self) -> None:
-        values = SimpleNamespace(**self._values())
-        for name, parameter in parameters(METHODS[self._built]).items():
-            self._rows[name].enabled = parameter.when(values)
-        self.edited.emit()
+    def _form(self, cls: type[Method]) -> ParameterForm:
+        if cls not in self._forms:
+            self._forms[cls] = self._make_form(cls)
+            self._holder.add(self._forms[cls])
+            self._forms[cls].native.hide()
+        return self._forms[cls]
+
+    def _pick(self, name: str) -> None:
+        self.model.pick_method(method_class(name))
+
+    def _reason(self, tuned: TunedChannel) -> str:
+        cls, start = tuned.method_class, tuned.channel.start
+        if not cls.about.listed:
+            return f"A fixed curve: {tuned.method().made_from}."  # type: ignore[attr-defined]
+        if tuned.tuning.method or tuned.tuning.suggestion or start is None:
+            return cls.about.use
+        shown = [one for one in self.model.controlled() if one.channel.shown]
+        others = [one for one in shown if one.method_class is not cls][:3]
+        own = (f" For {one.channel.name}: {one.method_class.name}." for one in others)
+        return start.reason + "".join(own)
+
+    def _say_found(self, tuned: TunedChannel | None) -> None:
+        prepared = self.session.results.prepared(tuned.channel) if tuned else None
+        if tuned is None or prepared is None:
+            self.found.say("")
+            return
+        source = self.session.sources.layer(tuned.channel)
+        link = (
+            "Add them as Labels",
+            partial(add_regions, self.session.viewer, source, prepared),
+        )
+        has_regions = "regions" in prepared.mapping.details
+        self.found.say(describe_fit(prepared), link=link if has_regions else None)
 
 
-def _image(layer: Image) -> tuple[Any, bool]:
-    return pixels(layer), layer.rgb
-
-
-def _level(data: Any, rgb: bool, level: int) -> Source:
-    return pyramid.sources(data, rgb, None, None)[level]
+def _set_by_user(tuned: TunedChannel) -> Any:
+    return tuned.tuning.values.get(tuned.tuning.method, {})

@@ -9,10 +9,10 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QWidget
 
 from ...core.metrics import METRICS, keys
+from ...tuning.inspection import Measures
 
-Measures = tuple[dict[str, float], dict[str, float]]
 #: What most choices rest on. A composite has room for the first four.
-_MAIN = ("visibility", "contrast", "entropy", "psnr", "ssim", "mean")
+_MAIN = ("visibility", "lost", "contrast", "mean", "psnr", "ssim")
 
 
 def digits(value: float) -> str:
@@ -55,15 +55,18 @@ class MetricsPanel(QWidget):
         return self.channels[0] if self.channels else None
 
     def display(
-        self, channels: Sequence[Measures], labels: Sequence[tuple[str, QColor]]
+        self,
+        channels: Sequence[Measures],
+        labels: Sequence[tuple[str, QColor]],
+        stale: bool,
     ) -> None:
-        """Show fresh measures of each channel, or none."""
-        self.channels, self._labels = channels, labels
-        self._draw()
-        self.mark_stale(False)
-
-    def mark_stale(self, stale: bool = True) -> None:
-        """Gray out values that no longer belong to the image."""
+        """Show the measures of each channel. They are grayed out while they are `stale`."""
+        if (
+            list(map(id, channels)) != list(map(id, self.channels))
+            or labels != self._labels
+        ):
+            self.channels, self._labels = channels, labels
+            self._draw()
         self.stale = stale
         for _, *cells in self._cells.values():
             for cell in cells:
@@ -71,14 +74,14 @@ class MetricsPanel(QWidget):
 
     def _draw(self, *_: object) -> None:
         count = max(len(self._labels), 1)
-        channels = self.channels or [({}, {})] * count
-        shown = keys(rgb="cci" in channels[0][1])
+        channels = self.channels or [Measures({}, {}, "")] * count
+        shown = keys(rgb="cci" in channels[0].after)
         if not self.every.isChecked():
             shown = [key for key in _MAIN[: 4 if count > 1 else None] if key in shown]
         if (shown, count) != self._built:
             self._build(shown, count)
         for key, (_, *cells) in self._cells.items():
-            values = [after for _, after in channels] if count > 1 else channels[0]
+            values = [one.after for one in channels] if count > 1 else channels[0][:2]
             for cell, found in zip(cells[::-1], values[::-1], strict=False):
                 cell.setText(digits(found.get(key, math.nan)))
         for heading, (name, colour) in zip(
@@ -99,12 +102,12 @@ class MetricsPanel(QWidget):
             label.hide()
             label.deleteLater()
         self._built, self._cells, rows = (shown, count), {}, [0, 0]
-        columns = {1: "before", 2: "after", 4: "change"}
+        columns = {1: "before", 2: "after", 4: ""}
         if count > 1:
             columns = dict.fromkeys(range(1, count + 1), "")
         self._headings = list(map(_number, columns.values()))
         for column in range(max(self._grid.columnCount(), count + 5)):
-            self._grid.setColumnStretch(column, column in columns)
+            self._grid.setColumnStretch(column, int(column in columns))
         for heading, column in zip(self._headings, columns, strict=True):
             heading.setStyleSheet("font-style: italic")
             self._grid.addWidget(heading, 0, column)
@@ -113,7 +116,7 @@ class MetricsPanel(QWidget):
             rows[side] += 1
             values = count if count > 1 else 2 - side
             cells = [QLabel(METRICS[key].label), *(_number("") for _ in range(values))]
-            cells[0].setIndent(8 * side)
+            cells[0].setIndent(8 if side else 0)
             for column, cell in enumerate(cells, 3 * side):
                 cell.setToolTip(METRICS[key].reading)
                 self._grid.addWidget(cell, rows[side], column)

@@ -6,10 +6,10 @@ from qtpy.QtCore import QTimer, Signal
 from qtpy.QtGui import QHideEvent, QResizeEvent, QShowEvent
 from qtpy.QtWidgets import QWidget
 
-from ...live.gallery import GalleryEntry
-from ...live.tiles import difference
-from ..parts.controls import Option, Picker
+from ...tuning.gallery import GalleryEntry
+from ...tuning.tiles import difference
 from ..parts.layout import fill_with_view
+from ..parts.pickers import Option, Picker
 from .tiles import PictureView, plain_label
 
 _BLINK_MS = 600
@@ -32,8 +32,9 @@ class Pair(QWidget):
         self._blinking, self._showing_second = True, False
         self.timer = QTimer(self, interval=_BLINK_MS)
         self.timer.timeout.connect(self._blink)
-        self.first.changed.connect(self._draw)
-        self.second.changed.connect(self._draw)
+        for picker in (self.first, self.second):
+            picker.assigned.connect(picker.display)
+            picker.assigned.connect(self._draw)
 
     def set_blinking(self, blinking: bool) -> None:
         """Show the two in turn, or else their difference."""
@@ -48,10 +49,9 @@ class Pair(QWidget):
             Option(key, key, one.candidate.title) for key, one in self._entries.items()
         ]
         for picker, start in ((self.first, labels[:1]), (self.second, labels[1:2])):
-            with picker.changed.blocked():
-                picker.offer(options)
-                if picker.value not in labels:
-                    picker.value = next(iter(start), None)
+            picker.offer(
+                options, picker.value if picker.value in labels else next(iter(start), None)
+            )
         self._draw()
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -80,9 +80,8 @@ class Pair(QWidget):
         elif self._blinking:
             letter, entry = ("B", second) if self._showing_second else ("A", first)
             self.view.display(entry.picture)
-            self.caption.setText(
-                f"{letter}: {entry.candidate.title} ({entry.candidate.label})"
-            )
+            label = f" ({entry.candidate.label})" if entry.candidate.method else ""
+            self.caption.setText(f"{letter}: {entry.candidate.title}{label}")
         elif first.picture.viewport == second.picture.viewport:  # else one is still to come
             picture, full = difference(first.picture, second.picture)
             self.view.display(picture)

@@ -16,8 +16,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ...live.gallery import Candidate, GalleryEntry
-from ...live.tiles import Picture
+from ...tuning.gallery import Candidate, GalleryEntry
+from ...tuning.tiles import Picture
 from ..parts.layout import ACCENT, WARNING
 
 _SPACING = 6
@@ -123,7 +123,8 @@ class Tile(QWidget):
         if entry.picture is not self.view.picture:
             self.view.display(entry.picture)
         self.use.setText(entry.error or self.candidate.use)
-        style = f"{_TIGHT}; {_SMALL}" + f"; color: {WARNING}" * bool(entry.error)
+        style = f"{_TIGHT}; {_SMALL}" + (f"; color: {WARNING}" if entry.error else "")
+        self.use.setHidden(not self.use.text())
         if style != self.use.styleSheet():
             self.use.setStyleSheet(style)
         self.value.setText(value)

@@ -4,13 +4,13 @@ PySide never frees a lambda that is connected to a signal, nor the dock that it 
 to. So Qt's signals are connected to methods only, here and in all other widgets.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 from qtpy.QtGui import QAction
 from qtpy.QtWidgets import QMenu, QPushButton
 
-from ...core.errors import HistEqError
-from .layout import Note
+from ...files.names import printable
 
 Action = Callable[[], object]
 
@@ -27,22 +27,48 @@ class Button(QPushButton):
         self._action()
 
 
+@dataclass(frozen=True)
+class Entry:
+    """A line of a menu. With no action it is a heading, and with no text a separator."""
+
+    text: str = ""
+    action: Action | None = field(default=None, compare=False)
+    checked: bool | None = None
+
+
 class MenuButton(QPushButton):
-    """Offers actions by their texts. One that is refused says why in `status`."""
+    """Offers actions, and hands the one that is chosen to `run`."""
 
     def __init__(
-        self, text: str, tooltip: str, actions: dict[str, Action], status: Note
+        self,
+        text: str,
+        tooltip: str,
+        run: Callable[[Action], object],
+        entries: Sequence[Entry] = (),
     ) -> None:
         super().__init__(text, toolTip=tooltip)
-        self._actions, self.status = actions, status
-        menu = QMenu(self)
-        for label in actions:
-            menu.addAction(label).setData(label)
+        self._run, self._entries = run, []  # type: ignore[var-annotated]
+        self.setMenu(menu := QMenu(self))
         menu.triggered.connect(self._act)
-        self.setMenu(menu)
+        self.offer(entries)
 
-    def _act(self, entry: QAction) -> None:
-        try:
-            self._actions[entry.data()]()
-        except HistEqError as error:
-            self.status.warn(str(error))
+    def offer(self, entries: Sequence[Entry]) -> None:
+        """Replace the entries."""
+        old, self._entries, menu = self._entries, list(entries), self.menu()
+        if self._entries != old:
+            for line in menu.actions():
+                menu.removeAction(line)
+                line.deleteLater()
+            for at, entry in enumerate(entries):
+                line = menu.addAction(printable(entry.text).replace("&", "&&"))
+                line.setData(at)
+                line.setSeparator(not entry.text)
+                line.setEnabled(entry.action is not None)
+                line.setCheckable(entry.checked is not None)
+                line.setChecked(bool(entry.checked))
+
+    def _act(self, line: QAction) -> None:
+        entry = self._entries[line.data()]
+        line.setChecked(bool(entry.checked))  # until the model says otherwise
+        if entry.action:
+            self._run(entry.action)

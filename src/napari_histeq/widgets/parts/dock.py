@@ -1,7 +1,9 @@
-"""What all docks share: a scrolling page, a place in the window, and sleep."""
+"""What all docks share: the session, a scrolling page, and a place in the window."""
 
 import time
 from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar
 
 from napari import Viewer
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
@@ -9,113 +11,189 @@ from qtpy.QtWidgets import (
     QApplication,
     QDockWidget,
     QFrame,
+    QMainWindow,
     QScrollArea,
     QSizePolicy,
-    QVBoxLayout,
     QWidget,
 )
 
-from .background import Background
-from .canvas import CanvasGuard
+from ...core.methods.base import Method
+from ...viewer.background import Pause
+from ...viewer.comparing import Comparing
+from ...viewer.finding import Finding
+from ...viewer.session import Session
+from .controls import Control, history_step
 from .layout import Column
-from .pause import Pause
 
-_TALL = "histeq_tall"
+#: On the content of our docks: "plots" can lie below a "method", and a "tall" one has no
+#: room for that.
+_KIND = "histeq_kind"
+
+
+class Panel(Column):
+    """A part of a dock. It shows the session in `refresh`, and keeps no state."""
+
+    def __init__(self, dock: "Dock", layout: str = "vertical") -> None:
+        super().__init__(layout)
+        self.session, self.model, self.edit = dock.session, dock.session.model, dock.edit
+
+    def sends(self, control: Control, edit: Callable[[Any], object]) -> Any:
+        """Have a control's values go to the model. Return the control."""
+        control.assigned.connect(partial(self.edit, edit))
+        return control
 
 
 class Dock(Column):
-    """A `page` that scrolls above a fixed `footer`. It sleeps while it is closed.
+    """A `page` that scrolls above a fixed `footer`.
 
     napari sends a closed dock no close event: it only hides it, or takes it out.
     """
 
-    def __init__(self, viewer: Viewer, tall: bool, width: int = 372) -> None:
+    #: The name on its tab.
+    title: ClassVar[str]
+    #: The method, if this is a method's own widget.
+    only: ClassVar[type[Method] | None] = None
+
+    def __init__(self, viewer: Viewer, kind: str, width: int = 380) -> None:
         super().__init__()
-        self.viewer, self.awake = viewer, True
+        self.session, self.awake = Session.of(viewer), False
+        #: What the session works out only while this dock is in front.
+        self.watching: list[Finding[Any, Any] | Comparing] = []
         self.margins = (6, 4, 6, 4)
-        self.page, area = Column(), _Area(width)
+        self.page, self.footer, area = Column(), Column(), _Area(width)
         self.append(self.page)
         area.setWidget(self.page.native)
-        self.footer = QVBoxLayout()
-        self.footer.setSpacing(3)
         self.native.layout().addWidget(area, 1)
-        self.native.layout().addLayout(self.footer)
-        self._guard = CanvasGuard(viewer, self.native)
-        self._placement = _Placement(self.native, tall, self.on_tab_change)
-        self.native.installEventFilter(_Visibility(self.native, self._set_awake))
+        self.add(self.footer)
+        self.native.setProperty(_KIND, kind)
+        self.native.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self._placement = _Placement(self)
+        self.session.changed.connect(self._on_change)
 
     def wait(self, timeout: float = 600) -> None:
         """Run the event loop until the layers and plots show what the controls say.
 
-        This is for scripts, before a screenshot. It raises `TimeoutError` after
-        `timeout` seconds.
+        This is for scripts, before they read a layer or take a screenshot.
+
+        Parameters
+        ----------
+        timeout : float
+            After so many seconds, it raises `TimeoutError`.
         """
         deadline, calm = time.monotonic() + timeout, 0
         while calm < 3:  # a repaint can bring more work
             QApplication.processEvents()
             QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-            working = any(one.busy for one in self.native.findChildren(Background))
             waiting = any(one.isActive() for one in self.native.findChildren(Pause))
-            calm = 0 if working or waiting else calm + 1
+            calm = 0 if waiting or self.session.busy else calm + 1
             if not calm and time.monotonic() > deadline:
                 raise TimeoutError(f"The dock was still at work after {timeout:g} s.")
             time.sleep(0.002)
 
-    def wake(self) -> None:
-        """Catch up with the viewer."""
+    def undo(self) -> None:
+        """Take back the latest change to the image in use, whichever dock has made it."""
+        self.edit(self.session.model.undo)
 
-    def sleep(self) -> None:
-        """Stop working."""
+    def redo(self) -> None:
+        """Make the change again that was undone last."""
+        self.edit(self.session.model.redo)
 
-    def on_tab_change(self, in_front: bool) -> None:
-        """Take note of coming to the front, or going behind another dock."""
+    def edit(self, action: Callable[..., object], *arguments: object) -> None:
+        """Send the model an edit. If it is refused, all docks say why."""
+        self.session.model.method_in_front = self.only
+        self.session.attempt(action, *arguments)
+        if not self.awake:  # a script may drive a dock that is closed
+            self.refresh()
 
-    def _set_awake(self, awake: bool) -> None:
+    def open_dock(self, title: str) -> None:
+        """Bring another of our docks to the front."""
+        placed, _ = self.session.viewer.window.add_plugin_dock_widget(
+            "napari-histeq", title
+        )
+        placed.show()
+        placed.raise_()
+
+    def set_awake(self, awake: bool) -> None:
+        """Take note of being opened or closed."""
         if awake != self.awake:
             self.awake = awake
-            (self.wake if awake else self.sleep)()
+            self.session.attend(self, awake)
+            self.on_tab_change(awake)
+
+    def on_tab_change(self, in_front: bool) -> None:
+        """Take note of coming to the front, or of going behind another dock."""
+        for watched in self.watching:
+            (watched.watchers.add if in_front else watched.watchers.discard)(self)
+        self.session.changed.emit()
+
+    def _on_change(self) -> None:
+        if self.awake and self.session.awake:
+            self.refresh()
 
 
 class _Placement(QObject):
-    """Shares out the height among stacked docks, and makes tall ones tabs of each other.
+    """Makes our docks tabs of each other, and passes on the events of its own.
 
     Left to napari, a newly opened dock squeezes those above it to a few lines.
     """
 
-    def __init__(
-        self, content: QWidget, tall: bool, report: Callable[[bool], None]
-    ) -> None:
-        super().__init__(content)
-        content.setProperty(_TALL, tall)
-        self._report = report
+    def __init__(self, dock: Dock) -> None:
+        super().__init__(dock.native)
+        self._dock = dock
         self._docked = Pause(self, 0, self._settle_in)
         self._docked.start()
+        dock.native.installEventFilter(self)
+
+    def eventFilter(self, watched: QWidget, event: QEvent) -> bool:
+        kind, types = event.type(), QEvent.Type
+        if kind == types.Show:
+            self._dock.session.canvas.find(watched)
+            self._dock.set_awake(True)
+        elif (kind == types.Hide and not event.spontaneous()) or (
+            kind == types.ParentChange and watched.parent() is None
+        ):
+            self._dock.set_awake(False)
+        elif kind in (types.KeyPress, types.ShortcutOverride) and history_step(event):
+            if kind == types.KeyPress:
+                (self._dock.undo if history_step(event) < 0 else self._dock.redo)()
+            event.accept()  # or napari would take the keys
+            return True
+        return False
 
     def _settle_in(self) -> None:
         placed = self.parent().parent()
-        if not isinstance(placed, QDockWidget) or placed.isFloating():
+        if not isinstance(placed, QDockWidget):
             return
-        window = placed.window()
-        column = [
-            dock
-            for dock in window.findChildren(QDockWidget)
-            if dock.isVisible() and not dock.isFloating() and dock.widget()
-            if window.dockWidgetArea(dock) == window.dockWidgetArea(placed)
-        ]
-        tall = [dock for dock in column if dock.widget().property(_TALL)]
-        if placed in tall and len(tall) > 1:
-            window.tabifyDockWidget(
-                next(dock for dock in tall if dock is not placed), placed
-            )
-            placed.raise_()
-        else:
-            heights = [dock.sizeHint().height() for dock in column]
-            window.resizeDocks(column, heights, Qt.Orientation.Vertical)
+        placed.setWindowTitle(self._dock.title)
+        self._dock.session.canvas.find(placed)
+        if isinstance(window := placed.window(), QMainWindow):
+            window.destroyed.connect(self._dock.session.close)
+            _share_place(window, placed)
         placed.visibilityChanged.connect(self._on_visibility)
 
     def _on_visibility(self, in_front: bool) -> None:
-        if not self.parent().window().isMinimized():
-            self._report(in_front)
+        if self._dock.awake and not self.parent().window().isMinimized():
+            self._dock.on_tab_change(in_front)
+
+
+def _share_place(window: QMainWindow, placed: QDockWidget) -> None:
+    column = [
+        dock
+        for dock in window.findChildren(QDockWidget)
+        if dock.isVisible() and not dock.isFloating() and dock.widget()
+        if window.dockWidgetArea(dock) == window.dockWidgetArea(placed)
+    ]
+    kinds = {dock: dock.widget().property(_KIND) for dock in column}
+    joining = ("tall", "method", "plots") if "tall" in kinds.values() else ("method",)
+    tabs = [dock for dock in column if kinds[dock] in joining and dock is not placed]
+    if kinds.get(placed) in joining and tabs:
+        for dock in (*tabs[1:], placed):
+            if dock not in window.tabifiedDockWidgets(tabs[0]):
+                window.tabifyDockWidget(tabs[0], dock)
+        placed.raise_()
+    else:
+        heights = [dock.sizeHint().height() for dock in column]
+        window.resizeDocks(column, heights, Qt.Orientation.Vertical)
 
 
 class _Area(QScrollArea):
@@ -140,19 +218,3 @@ class _Area(QScrollArea):
 
     def sizeHint(self) -> QSize:
         return QSize(self._width, self.widget().sizeHint().height())
-
-
-class _Visibility(QObject):
-    def __init__(self, parent: QWidget, report: Callable[[bool], None]) -> None:
-        super().__init__(parent)
-        self._report = report
-
-    def eventFilter(self, watched: QWidget, event: QEvent) -> bool:
-        kind = event.type()
-        if kind == QEvent.Type.Show:
-            self._report(True)
-        elif (kind == QEvent.Type.Hide and not event.spontaneous()) or (
-            kind == QEvent.Type.ParentChange and watched.parent() is None
-        ):
-            self._report(False)
-        return False

@@ -1,4 +1,4 @@
-"""Rows, folds and notes, and the dock that holds them."""
+"""Rows, folds and notes."""
 
 import html
 from collections.abc import Callable, Iterator
@@ -14,9 +14,9 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-_LABEL_WIDTH = 78
+_LABEL_WIDTH = 98
 #: Readable on napari's dark and light backgrounds alike.
-ACCENT, WARNING = "#3d95e0", "#e0673a"
+ACCENT, WARNING, GRAY = "#3d95e0", "#e0673a", "#8a919c"
 
 
 class Column(Container):
@@ -38,23 +38,29 @@ class Column(Container):
         """Let empty space take up the spare height."""
         self.native.layout().addStretch(1)
 
-    def add_row(self, label: str, control: Widget) -> "Column":
+    def add_row(self, label: str, control: Widget | QWidget) -> "Column":
         """Add a control behind a label, and return the row."""
         row, caption = Column("horizontal"), QLabel(label)
         caption.setFixedWidth(_LABEL_WIDTH)
         caption.setWordWrap(True)
-        caption.setToolTip(control.tooltip or "")
-        control.label = label
+        if isinstance(control, Widget):
+            caption.setToolTip(control.tooltip or "")
+            control.label = label
         row.add(caption)
         row.add(control, stretch=1)
         self.add(row)
         return row
 
-    def discard_all(self) -> None:
-        """Delete the magicgui widgets that it holds."""
-        for part in list(self):
-            self.remove(part)
-            part.native.deleteLater()
+    def refresh(self) -> None:
+        """Show what the model holds now."""
+        for part in self:
+            if isinstance(part, Column):
+                part.refresh()
+
+    def set_shown(self, shown: bool) -> None:
+        """Show or hide it. magicgui's own way goes through all that it holds."""
+        if self.native.isHidden() == shown and (not shown or self.native.parent()):
+            self.native.setVisible(shown)
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_"):
@@ -71,20 +77,26 @@ class Column(Container):
 class Fold(Column):
     """A heading that shows and hides its `content`."""
 
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str, *beside: QWidget) -> None:
         super().__init__()
         self._title, self.content = title, Column()
         self.heading = QPushButton(checkable=True)
         self.heading.setStyleSheet(
             "QPushButton { text-align: left; background: transparent; padding: 1px 0 }"
         )
-        self.add(self.heading, self.content)
+        self.add(row := side_by_side(self.heading, *beside), self.content)
+        row.layout().setStretch(0, 1)
         self.heading.toggled.connect(self._show)
         self._show(False)
 
+    def set_title(self, title: str) -> None:
+        """Change the heading."""
+        self._title = title
+        self._show(self.heading.isChecked())
+
     def _show(self, opened: bool) -> None:
         self.heading.setText(f"{'▾' if opened else '▸'} {self._title}")
-        self.content.visible = opened
+        self.content.native.setHidden(not opened)
 
 
 class Note(QLabel):
@@ -105,7 +117,7 @@ class Note(QLabel):
         link: tuple[str, Callable[[], object]] | None = None,
     ) -> None:
         """Show plain text."""
-        self.sentence, self._link = text, link
+        self.sentence, self.link = text, link
         shown = html.escape(text)
         if warning:
             shown = f'<span style="color: {WARNING}">{shown}</span>'
@@ -120,8 +132,8 @@ class Note(QLabel):
 
     def follow(self, *_: object) -> None:
         """Do what the link offers."""
-        if self._link:
-            self._link[1]()
+        if self.link:
+            self.link[1]()
 
 
 def side_by_side(*parts: QWidget) -> QWidget:

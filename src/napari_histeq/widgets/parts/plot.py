@@ -25,11 +25,15 @@ class Plot(pg.GraphicsView):
         grid = pg.GraphicsLayout()
         grid.setContentsMargins(4, 2, 8, 0)
         grid.setSpacing(0)
-        grid.addItem(self.box, 0, 1)
-        grid.addItem(self.bottom, 1, 1)
+        #: A second scale for the same width, which is hidden until it is given one.
+        self.top = pg.AxisItem("top", maxTickLength=3)
+        self.top.hide()
+        self._axes.append(self.top)
+        for row, item in enumerate((self.top, self.box, self.bottom)):
+            grid.addItem(item, row, 1)
         if left_axis:
             self._axes.append(pg.AxisItem("left", linkView=self.box, maxTickLength=3))
-            grid.addItem(self._axes[-1], 0, 0)
+            grid.addItem(self._axes[-1], 1, 0)
         self.setCentralItem(grid)
         self.setMinimumHeight(height)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)

@@ -1,1 +1,0 @@
-"""Live tuning without a window: background jobs, and what they show. Internal."""

@@ -1,0 +1,1 @@
+"""What the user has set, and the work that follows from it. No Qt and no napari."""

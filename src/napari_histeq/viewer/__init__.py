@@ -1,0 +1,1 @@
+"""All that touches napari's layers, dims and camera, and every workaround."""

@@ -1,1 +1,0 @@
-"""Ties between napari's layers and the work on them."""
