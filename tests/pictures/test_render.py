@@ -103,7 +103,7 @@ def test_a_scale_bar_is_round_and_true(size, columns):
     assert share * columns * size == pytest.approx(float(number) * micrometers)
 
 
-@pytest.mark.parametrize("step", [Step(0.5), Step(2, "second"), Step(1 / 300, "inch")])
+@pytest.mark.parametrize("step", [Step(0.5), Step(2, "second")])
 def test_no_scale_bar_is_guessed(step):
     assert scale_bar(one_plane(steps={0: step, 1: step})) is None
 
@@ -213,3 +213,8 @@ def test_an_empty_channel_stays_dark(render, imagej, dim):
     magenta, green, _ = read("a.png").mean((0, 1))
     assert magenta > 90
     assert green < 15
+
+
+def test_a_resolution_for_printing_gives_no_scale_bar(render, dim):
+    Image.fromarray(dim(80, 80, dtype="uint8")).save("a.png", dpi=(300, 300))
+    assert "no scale bar" in render("a.png", "-m", "he")

@@ -18,7 +18,7 @@ from .balance import balanced, balanced_by_colors
 from .layouts import FigureOptions
 from .marks import which_plane
 from .movie import MovieOptions
-from .saving import ENDINGS, MOVIES, VECTOR, save_picture
+from .saving import ENDINGS, MOVIES, NO_SCALE_BAR, VECTOR, save_picture
 from .scene import Scene
 from .staging import Selection, over_frames, staged
 
@@ -79,6 +79,12 @@ class Render(Batch):
                     *self._still(self._balanced(scene), task.output),
                 ]
         said.notes[:0] = filter(None, notes)
+        # The reader's note on an unknown pixel size is part of that on the scale bar.
+        said.notes[:] = [
+            n
+            for n in said.notes
+            if NO_SCALE_BAR not in notes or not NO_SCALE_BAR.endswith(f" {n}")
+        ]
         return said
 
     def _still(self, scene: Scene, path: Path) -> list[str]:

@@ -140,8 +140,6 @@ class Scene:
         step = self.steps.get(self.displayed[1])
         if step is None or not step.unit or step.temporal or not step.informative:
             return None
-        if step.unit == "inch":  # dots per inch say how large to print, not what was seen
-            return None
         return Step(abs(step.size), step.unit)
 
     @property

@@ -245,12 +245,14 @@ def _with_limits(
         values = values[np.isfinite(values)]
         if values.size and values.min() < values.max():
             limits = float(values.min()), float(values.max())
-    filled = output_range(scene, channel) or limits
-    return replace(
-        channel,
-        source_display=replace(channel.source_display, contrast_limits=limits),
-        display=replace(channel.display, contrast_limits=filled),
-    )
+    before = replace(channel.source_display, contrast_limits=limits)
+    if about.window_curve:
+        grays = np.frombuffer(about.window_curve, np.uint8) / 255
+        grays = 1 - grays if about.inverted else grays
+        before = replace(before, colors=np.column_stack([grays] * 3))
+    filled = output_range(scene, channel)
+    after = replace(channel.display, contrast_limits=filled) if filled else before
+    return replace(channel, source_display=before, display=after)
 
 
 def _chosen(looks: Sequence[Channel], wanted: Sequence[str]) -> list[int]:
