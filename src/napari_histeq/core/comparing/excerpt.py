@@ -20,6 +20,7 @@ from ..metrics.patches import PATCH_SIDE
 from ..pixels.block import Block
 from ..pixels.jit import Array
 from ..pixels.levels import Levels
+from ..pixels.outliers import left_out_of
 from ..pixels.regions import Region, Shape, extent, slices
 from ..pixels.source import Source
 from ..pixels.threads import checkpoint
@@ -48,6 +49,7 @@ class Excerpt:
     def __init__(self, pyramid: Pyramid, options: Recipe) -> None:
         enhancement = Enhancement(pyramid, options)
         self._source, self._options, plan = pyramid.levels[0], options, enhancement.plan
+        self._by_value = options.color == "value"
         if len(plan.axes) < 2:
             raise HistEqError(
                 "Suggest judges planes, and here the statistics span one axis. Give it "
@@ -60,7 +62,7 @@ class Excerpt:
         for region in regions:
             block = _thinned(self._source, region, plan.axes, FIT_PIXELS // len(regions))
             span = enhancement.value_range(tuple(region[a].start for a in plan.others))
-            levels = Levels.over(plan.dtype, span)
+            levels, block = Levels.over(plan.dtype, span), left_out_of(span).masked(block)
             alone = replace(
                 options,
                 axes=None,
@@ -108,7 +110,7 @@ class Excerpt:
             for region in regions:
                 checkpoint()
                 block = Block.of(enhancement.read(View(0, region)), None, self._source.rgb)
-                shown.append(patches.shades(block.usable(), target))
+                shown.append(patches.shades(block.usable(), target, self._by_value))
         return patches.mosaic(shown)
 
     def _blocks(self) -> list[Block]:
@@ -119,7 +121,7 @@ class Excerpt:
         for group, in_group in zip(self._groups, regions, strict=True):
             for region in in_group:
                 block = group.pyramid.read(View(0, region)).usable()
-                shown.append(patches.shades(block, group.levels))
+                shown.append(patches.shades(block, group.levels, self._by_value))
                 masks.append(patches.inside_of(block))
         return Selection(regions, patches.mosaic(shown), patches.mosaic(masks))
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..methods.base import Method, SpatialMethod
 from ..methods.clahe import CLAHE
 from ..methods.gamma import Stretch
 from ..methods.naclahe import NACLAHE
+from ..metrics.detail import Detail
 from ..metrics.gray import mean_contrast
 from ..metrics.visibility import Visibility
 from ..pixels.jit import Array
@@ -49,6 +51,8 @@ _BOUNDS = {
 }
 #: A pick clearly beats the stretch if its visibility is this many times as high.
 _CLEARLY = 1.05
+#: The search is drawn to flat objects, which have no noise, so it is allowed few.
+_MOST_FLATTENED = 0.15
 #: Two results look alike if their RMS difference, in levels of 255, is below this. All
 #: natural results are close to the original, so less tells them apart.
 _ALIKE, _ALIKE_NATURAL = 8.0, 3.0
@@ -99,12 +103,19 @@ def for_visibility(excerpt: Excerpt, rgb: bool) -> Iterator[Ranking]:
     candidates = _Candidates(excerpt)
     visibility = Visibility(excerpt.patches.original, excerpt.patches.inside)
     scores: dict[Method, float] = {}
+    results: dict[Method, Array] = {}
 
     def score(method: Method) -> float:
         if method not in scores:
-            result = candidates.result(method)
-            scores[method] = -math.inf if result is None else visibility(result)
+            scores[method] = -math.inf
+            if (result := candidates.result(method)) is not None:
+                scores[method], results[method] = visibility(result), result
         return scores[method]
+
+    @cache
+    def allowed(method: Method) -> bool:
+        """Tell whether a method shows no less than the stretch. Few need to be asked."""
+        return score(method) > 0 and detail.allows(results[method], _MOST_FLATTENED)
 
     def ranking() -> Ranking:
         picks: list[Method] = [STRETCH]
@@ -119,26 +130,32 @@ def for_visibility(excerpt: Excerpt, rgb: bool) -> Iterator[Ranking]:
                 wanted
                 and candidates.differs(method, picks, _ALIKE)
                 and candidates.differs(method, kin, 2 * _ALIKE)
+                and allowed(method)
             ):
                 picks.append(method)
         picks.sort(key=score, reverse=True)
-        return Ranking(
-            {pick: score(pick) for pick in picks},
-            score(picks[0]) > _CLEARLY * score(STRETCH),
-        )
+        ranked = {pick: score(pick) for pick in picks}
+        if score(picks[0]) > _CLEARLY * score(STRETCH):
+            return Ranking(ranked, True)
+        del ranked[STRETCH]  # nothing clearly beats it, so it comes first
+        return Ranking({STRETCH: score(picks[0]), **ranked}, False)
 
     def climb(method: Method) -> None:
         """Take the best step along any parameter's values, for as long as that pays."""
         while True:
-            best = max(_neighbours(method), key=score, default=method)
-            if score(best) <= max(_LEAST_STEP * score(method), 0):
+            least = _LEAST_STEP * score(method) if allowed(method) else 0
+            better = [one for one in _neighbours(method) if score(one) > least]
+            better.sort(key=score, reverse=True)
+            if (best := next(filter(allowed, better), None)) is None:
                 return
             method = best
 
     score(STRETCH)
-    if not visibility.has_structure:  # any method would only bring out the noise
+    # With no structure, any method would only bring out the noise.
+    if not visibility.has_structure or STRETCH not in results:
         yield Ranking({STRETCH: 0.0}, False)
         return
+    detail = Detail(results[STRETCH], excerpt.patches.inside)
     score(NACLAHE())
     yield ranking()
     defaults = _defaults(rgb)

@@ -14,6 +14,7 @@ from ..pixels.source import ImageLike, as_array
 from ..recipe import Channel, CompositeRecipe, Recipe
 from ..running.channels import take
 from ..running.on_demand import Pyramid
+from ..start import holds_one_stain
 from . import search
 from .comparison import OPTIONS
 from .excerpt import Excerpt
@@ -79,7 +80,14 @@ def suggest(image: ImageLike, aim: str = "visibility", **options: Any) -> list[R
     -------
     list of Recipe
         A few that look different from each other, best first. The plain ``stretch`` is
-        always among them. On a uint8 image their results fill 0..255.
+        always among them. For "visibility" none shows less than it does, and it comes
+        first if nothing clearly beats it. On a uint8 image their results fill 0..255.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(100, 3, (64, 64))
+    >>> [recipe.method.name for recipe in suggest(noise)]
+    ['stretch']
     """
     limits = {
         name: options.pop(name) for name in ("max_shift", "min_psnr") if name in options
@@ -111,7 +119,7 @@ def recipes_for(
         Pyramid(pyramid.sources(data, given.rgb, inside, given.background))
         for data, inside in channels
     ]
-    chosen = with_defaults(given, pyramids[0].levels[0].dtype, aim)
+    chosen = with_colour(with_defaults(given, pyramids[0].levels[0].dtype, aim), pyramids[0])
     *_, found = search_channels([(one, chosen) for one in pyramids], aim)
     recipes = []
     for pick in found.picks:
@@ -131,6 +139,13 @@ def with_defaults(options: Recipe, dtype: np.dtype[Any], aim: Aim) -> Recipe:
     )
     filled = "uint8" if eight_bit and rule != "dtype" else None
     return replace(options, value_range=rule, dtype=options.dtype or filled)
+
+
+def with_colour(options: Recipe, image: Pyramid) -> Recipe:
+    """Keep one stain that was saved as RGB from gaining colours, if no rule is given."""
+    if options.color is None and holds_one_stain(image):
+        return replace(options, color="value")
+    return options
 
 
 def search_channels(

@@ -13,8 +13,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import HistEqError
-from ..methods.base import Fit, FitContext, Histogram, SpatialMethod, Statistic
+from ..methods import resolve
+from ..methods.base import Fit, FitContext, Histogram, Method, SpatialMethod, Statistic
 from ..methods.fixed import FixedCurve
+from ..methods.targets import Reference
 from ..pixels import color
 from ..pixels.block import Block
 from ..pixels.levels import Levels, Span, type_span
@@ -56,6 +58,11 @@ class Plan:
     @classmethod
     def of(cls, settings: Settings, source: Source) -> "Plan":
         """Refuse at once whatever cannot work."""
+        if getattr(settings, "channels", ()):
+            raise HistEqError(
+                "This recipe has settings for each channel, and those of one are needed "
+                "here. Take them from recipe.channels."
+            )
         axes = group_axes(settings.axes, len(source.shape))
         plan = cls(settings, source.shape, source.dtype, axes, _mode(settings, source.rgb))
         if settings.needs_mask and source.mask is None:
@@ -251,8 +258,17 @@ class Plan:
             return self.fit_values(self.value_pass.run([group]))
         return self.fit(run_on(group), span or self.find_range(run_on(group)))
 
+    @cached_property
+    def _fitted_method(self) -> Method:
+        """The method, with the background left out of its reference too."""
+        method, background = self.settings.method, self.settings.background
+        reference = getattr(method, "reference", None)
+        if background is None or not isinstance(reference, Reference):
+            return method
+        return resolve(method, {"reference": reference.above(background)})
+
     def _mapping(self, levels: Levels, totals: GroupStatistics) -> GroupMapping:
-        method = self.settings.method
+        method = self._fitted_method
         output = (
             method.output_range(levels) if self.settings.value_range is None else levels
         )

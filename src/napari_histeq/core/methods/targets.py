@@ -1,7 +1,7 @@
 """Histograms to aim at: named shapes, drawn weights, and reference images."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,8 @@ class Reference:
     hi: float
     #: Per channel, the counts of equal levels from `lo` to `hi`, as int64 bytes.
     histograms: tuple[tuple[str, bytes], ...]
+    #: Whether a recipe's `background` holds for it too. It did not before format 3.
+    has_background: bool = False
 
     @classmethod
     def of(cls, source: Source) -> "Reference":
@@ -77,7 +79,7 @@ class Reference:
         if not counts.any():
             raise HistEqError("The reference has no usable pixels. Choose another.")
         histograms = tuple(zip(names, map(np.ndarray.tobytes, counts), strict=True))
-        return cls(levels.lo, levels.hi, histograms)
+        return cls(levels.lo, levels.hi, histograms, has_background=True)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Reference":
@@ -88,7 +90,8 @@ class Reference:
                 name: np.array(values, np.int64)
                 for name, values in stored["histograms"].items()
             }
-            sound = len(stored) == 2 and all(
+            has_background = stored.get("has_background") is True
+            sound = len(stored) == 2 + has_background and all(
                 c.ndim == 1 and 1 < c.size <= MAX_TOP + 1 and c.min() >= 0 and c.any()
                 for c in counts.values()
             )
@@ -99,12 +102,33 @@ class Reference:
                 'The stored reference is damaged: it needs a "range" and "histograms" '
                 "of counts, and nothing else. Save the recipe again."
             )
-        return cls(*span, tuple((name, c.tobytes()) for name, c in counts.items()))
+        histograms = tuple((name, c.tobytes()) for name, c in counts.items())
+        return cls(*span, histograms, has_background)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON form."""
         histograms = {name: self._counts(name).tolist() for name, _ in self.histograms}
-        return {"range": [self.lo, self.hi], "histograms": histograms}
+        stored: dict[str, Any] = {"range": [self.lo, self.hi], "histograms": histograms}
+        if self.has_background:
+            stored["has_background"] = True
+        return stored
+
+    def above(self, background: float) -> "Reference":
+        """Leave out the pixels up to a value, unless that would leave none."""
+        if not self.has_background or not self.lo <= background < self.hi:
+            return self
+        # A colour is background if its largest channel is, which "value" counts.
+        values = self._counts("value")
+        place = (background - self.lo) / (self.hi - self.lo) * (len(values) - 1)
+        one_per_value = isinstance(self.lo, int) and self.hi - self.lo < len(values)
+        last = int(background // 1 - self.lo) if one_per_value else int(place + 0.5)
+        if (darkest := values[: last + 1].sum()) == values.sum():
+            return self
+        histograms = []
+        for name, _ in self.histograms:
+            ranks = (self._counts(name).cumsum() - darkest).clip(0)
+            histograms.append((name, np.diff(ranks, prepend=0).tobytes()))
+        return replace(self, histograms=tuple(histograms))
 
     def weights(self, channel: str, top: int) -> Array:
         """Return a channel's counts, each at the nearest of the levels 0..`top`."""

@@ -8,12 +8,14 @@ import numpy as np
 
 from ..errors import HistEqError
 from ..pixels.block import Block, mask_rows
+from ..pixels.color import is_one_stain
 from ..pixels.levels import Levels
 from ..pixels.ranges import RangeLike, check_rule, find_range
 from ..pixels.regions import Region, Shape, contains, cut, relative, whole
 from ..pixels.source import ImageLike, Source
 from ..pixels.threads import spread
 from . import color, gray
+from .detail import Baseline, Detail
 from .patches import inside_of, mosaic, patch_regions, shades
 from .sums import Strip, Sums
 from .visibility import Visibility
@@ -71,6 +73,18 @@ METRICS = {
         "How far the original's structure stands above the noise. Higher shows more.",
         True,
     ),
+    "lost": Metric(
+        "Lost",
+        "The share of the detail that a stretch shows and this dulls. Up to 0.25 is fine.",
+        True,
+        lowest_first=True,
+    ),
+    "grain": Metric(
+        "Grain",
+        "How far single pixels stray from their surroundings, in screen levels of 255.",
+        True,
+        lowest_first=True,
+    ),
 }
 
 
@@ -97,9 +111,15 @@ def measure(
     -------
     dict
         ``mean``, ``std``, ``entropy`` and ``contrast``; with a reference ``ambe``,
-        ``mse``, ``psnr``, ``ssim`` and ``visibility``; for RGB ``contrast_lstar``,
-        ``cci``, ``cni``, ``q`` and, with a reference, ``hue_shift``. NaN where one is
-        undefined.
+        ``mse``, ``psnr``, ``ssim``, ``visibility``, ``lost`` and ``grain``; for RGB
+        ``contrast_lstar``, ``cci``, ``cni``, ``q`` and, with a reference,
+        ``hue_shift``. NaN where one is undefined.
+
+    Examples
+    --------
+    >>> image = np.arange(64, 128, dtype=np.uint8).reshape(8, 8)
+    >>> measure(image + 10, image)["ambe"]
+    10.0
     """
     source = Source.of(image, rgb, mask)
     other = None if reference is None else Source.of(reference, rgb, mask)
@@ -114,11 +134,14 @@ def measure(
     sums, pivot = Sums(), None
     sampled = patch_regions(other, levels) if other else []
     patches: list[list[Block]] = []
+    baseline = Baseline(other) if other else None
     for region in cut(whole(source.shape), 1 << 22, _plane_unit(source.shape)):
         blocks = [opened.read(region).usable() for opened in (source, other) if opened]
         pivot = gray.typical(blocks[0].pixels()) if pivot is None else pivot
         for part in spread(_add_up, list(_strips(blocks, levels, pivot or 0.0))):
             sums += part
+        if baseline:
+            baseline.add(blocks[1])
         patches += [
             [_cut_out(block, patch) for block in blocks]
             for patch in sampled
@@ -126,7 +149,7 @@ def measure(
         ]
     found = gray.finish(sums, levels, pivot or 0.0)
     found |= color.finish(sums) if source.rgb else {}
-    found["visibility"] = _visibility(patches, levels)
+    found |= _of_patches(patches, levels, baseline) if baseline else {}
     wanted = keys(source.rgb, other is not None)
     return {key: found[key] if sums["pixels"] else math.nan for key in wanted}
 
@@ -146,16 +169,30 @@ def _cut_out(block: Block, patch: Region) -> Block:
     return part.with_values(part.values.copy(), inside_of(part).copy())
 
 
-def _visibility(patches: list[list[Block]], levels: Levels) -> float:
+def _of_patches(
+    patches: list[list[Block]], levels: Levels, baseline: Baseline
+) -> dict[str, float]:
     """Score patches, each a pair of the image and its reference."""
     masks = [inside_of(image) & inside_of(reference) for image, reference in patches]
     if not any(mask.any() for mask in masks):
-        return math.nan
+        return dict.fromkeys(("visibility", "lost", "grain"), math.nan)
+    inside, (images, references) = mosaic(masks), zip(*patches, strict=True)
     result, original = (
-        mosaic([shades(patch, levels) for patch in side])
-        for side in zip(*patches, strict=True)
+        mosaic([shades(patch, levels) for patch in side]) for side in (images, references)
     )
-    return Visibility(original, mosaic(masks))(result)
+    visibility = Visibility(original, inside)(result)
+    # One stain can reach only a third of white, in the mean of R, G and B.
+    by_value = images[0].rgb and is_one_stain(
+        np.concatenate([patch.pixels() for patch in references])
+    )
+    if by_value:
+        result = mosaic([shades(patch, levels, by_value) for patch in images])
+    detail = Detail(mosaic(baseline.stretched(references, by_value)), inside)
+    return {
+        "visibility": visibility,
+        "lost": detail.lost(result),
+        "grain": detail.grain(result),
+    }
 
 
 def _plane_unit(shape: Shape) -> Shape:

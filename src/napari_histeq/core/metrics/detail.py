@@ -1,18 +1,25 @@
 """The detail that a result loses against a plain stretch, and its grain.
 
-They guard against a result that is worse than a stretch, and are no score: neither sees
-a smooth area that is flattened. docs/metrics.md has the formulas.
+They guard against a result that is worse than a stretch, and are no score.
+docs/metrics.md has the formulas.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
+from ..methods.gamma import Stretch
+from ..pixels import color
 from ..pixels.block import Block
+from ..pixels.counting import count
 from ..pixels.jit import Array
-from ..pixels.levels import MAX_TOP
+from ..pixels.levels import MAX_TOP, Levels
 from ..pixels.noise import Noise
+from ..pixels.outliers import left_out_of
+from ..pixels.ranges import find_range
+from ..pixels.source import Source
 
 _CELL = 12
 #: The band is the difference of these two Gaussian blurs.
@@ -22,10 +29,42 @@ _LEAST_LEVELS, _LEAST_SIGMAS = 0.5, 0.48
 #: A cell's detail is lost if it keeps less than this share of its strength.
 _LEAST_GAIN = 2 / 3
 _GRAIN_BLUR = 1.5
+#: A small cell is lit if it is this many levels and deviations above the dark ground.
+_SMALL_CELL, _LIT_LEVELS, _LIT_SIGMAS = 4, 20.0, 1.5
 #: A quarter may be lost. The rest is a margin, as only a sample is judged.
 _MOST_LOST = 0.2
 #: Snow is grain above this many levels, and this many times that of the stretch.
 _SNOW_LEVELS, _SNOW_FACTOR = 12.0, 1.5
+#: Where more than this share of the cells holds structure, grain is mostly texture.
+_TEXTURED, _SNOW_FACTOR_OF_TEXTURE = 0.85, 2.0
+
+
+class Baseline:
+    """`stretch` over the range "auto" of an image, once all its blocks are added."""
+
+    def __init__(self, source: Source) -> None:
+        span = find_range("auto", source)
+        self._levels, self._left_out = Levels.over(source.dtype, span), left_out_of(span)
+        modes = ("luminance", "value") if source.rgb else (color.GRAY,)
+        self._counts = {mode: np.zeros(self._levels.top + 1, np.int64) for mode in modes}
+
+    def add(self, block: Block) -> None:
+        """Count a usable block."""
+        for strip in block.strips():
+            levels = self._levels.quantize(self._left_out.masked(strip).pixels())
+            for mode, counts in self._counts.items():
+                count(color.split(levels, mode)[0], counts)
+
+    def stretched(self, blocks: Sequence[Block], by_value: bool) -> list[Array]:
+        """Return the stretch of usable blocks, in 16-bit shades."""
+        mode = "value" if by_value else next(iter(self._counts))
+        counts = self._counts[mode]
+        curve = Stretch().curve(counts) if counts.any() else None
+        if curve is None:
+            curve = np.arange(len(counts))
+        table = np.rint(curve * (MAX_TOP / self._levels.top)).astype(np.uint16)
+        levels = (self._levels.quantize(block.values) for block in blocks)
+        return [table[color.split(part, mode)[0]] for part in levels]
 
 
 class Detail:
@@ -38,10 +77,10 @@ class Detail:
         self._energy = _cell_sums(self._band**2)
         pixels = _cell_sums(inside.astype(np.float32))
         means = _cell_sums(self._stretched * inside) / np.maximum(pixels, 1)
-        noise = Noise.of(Block.of(self._stretched.astype(np.uint8), inside))
-        least = np.maximum(_LEAST_SIGMAS * noise(means), _LEAST_LEVELS)
-        filled = 2 * pixels >= pixels.max()
-        self._structure = filled & (self._energy > pixels * least**2)
+        self._noise = Noise.of(Block.of(self._stretched.astype(np.uint8), inside))
+        least = np.maximum(_LEAST_SIGMAS * self._noise(means), _LEAST_LEVELS)
+        self._filled = 2 * pixels >= pixels.max()
+        self._structure = self._filled & (self._energy > pixels * least**2)
 
     def lost(self, result: Array) -> float:
         """Return the share of the cells with structure that a result has dulled."""
@@ -54,13 +93,52 @@ class Detail:
         """Return the deviation of single pixels from their surroundings, in 8 bits."""
         return self._grain(_in_8_bits(result))
 
-    def allows(self, result: Array) -> bool:
-        """Tell whether a result keeps the detail of the stretch, and is no snow."""
-        return self.lost(result) <= _MOST_LOST and self.grain(result) <= self._most_grain
+    def flattened(self, result: Array) -> float:
+        """Return the share of the lit area in which a result is flatter than the stretch.
+
+        `lost` misses this: an object's edge outweighs the shades inside it.
+        """
+        steps, energy, lit = self._texture
+        if not lit.any():
+            return 0.0
+        kept = sum(
+            _cell_sums(theirs * ours, _SMALL_CELL)
+            for theirs, ours in zip(steps, self._steps(_in_8_bits(result)), strict=True)
+        )
+        return float(np.mean((kept < _LEAST_GAIN * energy)[lit]))
+
+    @cached_property
+    def _texture(self) -> tuple[list[Array], Array, Array]:
+        """The steps of the stretch, their energy in small cells, and which cells are lit."""
+        steps = self._steps(self._stretched)
+        energy = _cell_sums(steps[0] ** 2 + steps[1] ** 2, _SMALL_CELL)
+        pixels = _cell_sums(self._inside.astype(np.float32), _SMALL_CELL)
+        means = _cell_sums(self._stretched * self._inside, _SMALL_CELL) / pixels.max()
+        filled = pixels == pixels.max()
+        ground = np.percentile(means[filled], 10)
+        above = max(_LIT_LEVELS, _LIT_SIGMAS * float(self._noise(ground)))
+        return steps, energy, filled & (energy > 0) & (means > ground + above)
+
+    def _steps(self, plane: Array) -> list[Array]:
+        """Return each pixel's difference from the next, down and across."""
+        down, across, inside = np.zeros_like(plane), np.zeros_like(plane), self._inside
+        down[:-1] = (plane[1:] - plane[:-1]) * (inside[1:] & inside[:-1])
+        across[:, :-1] = (plane[:, 1:] - plane[:, :-1]) * (inside[:, 1:] & inside[:, :-1])
+        return [down, across]
+
+    def allows(self, result: Array, most_flattened: float) -> bool:
+        """Tell whether a result shows no less than the stretch, and is no snow."""
+        return (
+            self.flattened(result) <= most_flattened
+            and self.lost(result) <= _MOST_LOST
+            and self.grain(result) <= self._most_grain
+        )
 
     @cached_property
     def _most_grain(self) -> float:
-        return max(_SNOW_FACTOR * self._grain(self._stretched), _SNOW_LEVELS)
+        textured = self._structure.sum() > _TEXTURED * self._filled.sum()
+        factor = _SNOW_FACTOR_OF_TEXTURE if textured else _SNOW_FACTOR
+        return max(factor * self._grain(self._stretched), _SNOW_LEVELS)
 
     def _grain(self, plane: Array) -> float:
         residuals = np.abs(plane - self._blurred(plane, _GRAIN_BLUR))[self._inside]
@@ -88,7 +166,7 @@ def _in_8_bits(shades: Array) -> Array:
     return np.asarray(np.rint(shades * np.float32(255 / MAX_TOP)), np.float32)
 
 
-def _cell_sums(plane: Array) -> Array:
+def _cell_sums(plane: Array, side: int = _CELL) -> Array:
     for axis in (0, 1):
-        plane = np.add.reduceat(plane, np.arange(0, plane.shape[axis], _CELL), axis)
+        plane = np.add.reduceat(plane, np.arange(0, plane.shape[axis], side), axis)
     return plane

@@ -65,6 +65,11 @@ class Watch:
 _watch: ContextVar[Watch | None] = ContextVar("watch", default=None)
 
 
+def current_watch() -> Watch | None:
+    """Return the watch of the job that this thread works on, if it has one."""
+    return _watch.get()
+
+
 def checkpoint() -> None:
     """Raise `Cancelled` if the watched job was cancelled, or Python is exiting."""
     watch = _watch.get()

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..fitting.plan import group_axes
 from ..methods.matching import Match
+from ..metrics.patches import inside_of
 from ..pixels.block import Block
 from ..pixels.jit import Array, without_waiting
 from ..pixels.levels import Span
@@ -77,16 +78,15 @@ def advise(pyramid: Pyramid, letters: str, recipe: Recipe | None) -> list[Advice
     source = replace(overview(pyramid, axes), background=recipe.background)
     with without_waiting(), np.errstate(all="ignore"):
         sample = read_sample(source, axes)
-        planes = gray(sample)
-        if not planes.pixels().size:
+        if not inside_of(sample).any():
             return []
-        if not source.rgb and kinds.holds_labels(planes):
+        if kinds.holds_labels(sample):
             text = (
                 "This looks like a label image. Enhancing it changes the numbers of its "
                 "objects, and may split or merge them."
             )
             return [Advice(text, "Leave it as it is", None)]
-        if not source.rgb and kinds.is_signed(planes):
+        if kinds.is_signed(sample):
             return _keep_zero(sample, recipe)
         return _leave_out_flash(source, axes, recipe)
 

@@ -27,6 +27,10 @@ from .sample import READ_PIXELS, SAMPLE_PIXELS, as_source, gray, overview, read_
 
 #: A channel is sparse if this share of its pixels is dark.
 _SPARSE = 0.9
+#: A method may be flatter than the stretch in this share of the lit area.
+_MOST_FLATTENED = 0.25
+#: Gates of naclahe, in the order tried. A high one takes faint texture for noise.
+_GATES = 2.0, 1.5, 1.0
 #: Methods are judged on patches of this many pixels.
 _JUDGED_PIXELS = 1 << 18
 
@@ -144,69 +148,90 @@ def _empty(options: Recipe, span: Span, dtype: np.dtype[np.generic]) -> Start:
 
 
 def _choose(look: _Look, options: Recipe, axes: Axes, medical: bool) -> Start:
-    values, rgb = look.gray.pixels(), look.sample.rgb
-    brightness = Brightness.of(values, look.span)
-    if rgb and is_one_stain(look.sample.pixels()):
+    """Take the first of the methods that suit a sample which is no worse than a stretch."""
+    values, in_colour = look.gray.pixels(), look.sample.rgb
+    if in_colour and is_one_stain(pixels := look.sample.pixels()):
         options = replace(options, color="value")
-        brightness = Brightness.of(look.sample.pixels().max(1).astype(float), look.span)
-        rgb = False
-    quiet = NACLAHE(), "Chosen to keep a dark background quiet."
-    bright = [
-        (CLAHE(), "Chosen as most of the image is not dark."),
-        (
-            NACLAHE(),
-            "Chosen as plain adaptive equalization would lose detail or add grain.",
-        ),
-    ]
-    kind: Kind
-    if medical:
-        kind, methods = (
-            "other",
-            [(CLAHE(), "Chosen as this is a medical image."), bright[1]],
-        )
-    elif kinds.has_few_counts(values):
-        kind, methods = "sparse", [(NACLAHE(), "Chosen to keep few counts apart.")]
-    elif brightness.is_dark_field(rgb):
-        kind, methods = "sparse" if brightness.dark_share > _SPARSE else "dense", [quiet]
-    elif rgb:
-        kind, methods = "other", bright
-    else:
-        kind, methods = "bright-field" if brightness.is_bright_field() else "dense", bright
-
+        values, in_colour = pixels.max(1).astype(np.float64), False
+    kind, methods = _suited(values, look.span, in_colour, medical)
     in_time = axes.timed or (
         axes.frames is not None and kinds.shows_one_scene(look.gray, look.span)
     )
-    judge = _Judge(look.sample, options)
-    for method, reason in methods:
-        if judge.allows(_across(method, (-3, -2, -1), -3) if in_time else method, in_time):
-            if in_time and axes.frames is not None:
-                shared = tuple(sorted((axes.frames, *axes.plane)))
-                options = replace(
-                    options,
-                    axes=shared,
-                    range_axes=None if shared == axes.whole else axes.whole,
-                )
-                return Start(
-                    replace(options, method=_across(method, shared, axes.frames)),
-                    reason,
-                    kind,
-                )
-            return Start(replace(options, method=method), reason, kind)
-    stretch = replace(options, axes=axes.whole, range_axes=None)
-    return Start(stretch, "A plain stretch, as equalizing would show less.", kind)
+    judge = _Judge(look.sample, options, in_time)
+    method = next(filter(judge.allows, methods), None)
+    if method is None:
+        stretch = replace(options, axes=axes.whole, range_axes=None)
+        return Start(stretch, "A plain stretch, as equalizing would show less.", kind)
+    recipe = replace(options, method=method)
+    if in_time and axes.frames is not None:
+        shared = tuple(sorted((axes.frames, *axes.plane)))
+        recipe = replace(
+            recipe,
+            method=across_frames(method, shared, axes.frames),
+            axes=shared,
+            range_axes=None if shared == axes.whole else axes.whole,
+        )
+    return Start(recipe, methods[method], kind)
 
 
-def _across(method: CLAHE, axes: Shape, frames: int) -> CLAHE:
-    """Return a method whose tiles each span all frames, so that these share a mapping."""
-    assert isinstance(method.tiles, int)
-    return replace(method, tiles=tuple(1 if a == frames else method.tiles for a in axes))
+def _suited(
+    values: Array, span: Span, in_colour: bool, medical: bool
+) -> tuple[Kind, dict[Method, str]]:
+    """Return the kind of an image, and the methods to try in order, with their reasons."""
+
+    def noise_aware(reason: str) -> dict[Method, str]:
+        return {NACLAHE(gate=gate): reason for gate in _GATES}
+
+    gentler = noise_aware("Chosen as clahe would lose detail or add grain.")
+    if medical:
+        return "other", {CLAHE(): "Chosen as this is a medical image.", **gentler}
+    if kinds.has_few_counts(values):
+        return "sparse", noise_aware("Chosen to keep few counts apart.")
+    brightness = Brightness.of(values, span)
+    if brightness.is_dark_field(in_colour):
+        quiet = noise_aware("Chosen to keep a dark background quiet.")
+        return "sparse" if brightness.dark_share > _SPARSE else "dense", quiet
+    methods = {CLAHE(): "Chosen as most of the image is not dark.", **gentler}
+    if in_colour:
+        return "other", methods
+    return "bright-field" if brightness.is_bright_field() else "dense", methods
+
+
+def across_frames(method: Method, axes: Shape, frames: int) -> Method:
+    """Return a method whose tiles each span all frames, so that these share a mapping.
+
+    Parameters
+    ----------
+    method : Method
+        One that has no tiles is returned as it is.
+    axes : tuple of int
+        The axes that share statistics, in order.
+    frames : int
+        The axis of time, counted as `axes` are. If it is not among them, the method
+        gets one number of tiles for all axes.
+    """
+    if not isinstance(method, CLAHE):
+        return method
+    tiles = method.tiles if isinstance(method.tiles, int) else max(method.tiles)
+    if frames not in axes:
+        return replace(method, tiles=tiles)
+    return replace(method, tiles=tuple(1 if axis == frames else tiles for axis in axes))
+
+
+def holds_one_stain(pyramid: Pyramid) -> bool:
+    """Tell, from a sample, whether an image is RGB with shades of one vivid colour."""
+    finest = pyramid.levels[0]
+    if not finest.rgb or len(finest.shape) < 2:
+        return False
+    axes = Axes.of(finest.shape, "?" * len(finest.shape))
+    return is_one_stain(read_sample(overview(pyramid, axes), axes).pixels())
 
 
 class _Judge:
     """Compares methods with one stretch of all planes of a sample."""
 
-    def __init__(self, sample: Block, options: Recipe) -> None:
-        source = as_source(sample)
+    def __init__(self, sample: Block, options: Recipe, in_time: bool) -> None:
+        source, self._in_time = as_source(sample), in_time
         self._pyramid, self._rgb = Pyramid([source]), sample.rgb
         self._options = replace(
             options, axes=None, range_axes=0, background=None, dtype="uint8"
@@ -217,9 +242,11 @@ class _Judge:
         masks = [patches.inside_of(source.read(region)) for region in self._regions]
         self._detail = Detail(self._shown(stretch), patches.mosaic(masks))
 
-    def allows(self, method: Method, one_mapping: bool) -> bool:
-        recipe = replace(self._options, method=method, axes=None if one_mapping else (1, 2))
-        return self._detail.allows(self._shown(Enhancement(self._pyramid, recipe)))
+    def allows(self, method: Method) -> bool:
+        axes = (0, 1, 2) if self._in_time else (1, 2)
+        recipe = replace(self._options, method=across_frames(method, axes, 0), axes=axes)
+        shown = self._shown(Enhancement(self._pyramid, recipe))
+        return self._detail.allows(shown, _MOST_FLATTENED)
 
     def _shown(self, enhancement: Enhancement) -> Array:
         screen, by_value = Levels.over(np.dtype(np.uint8)), self._options.color == "value"

@@ -1,4 +1,4 @@
-"""What kind of image a sample shows. Samples here are stacks of gray, float64 planes."""
+"""What kind of image a sample shows."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,6 +10,7 @@ from ..pixels.block import Block
 from ..pixels.jit import Array
 from ..pixels.levels import Span
 from ..pixels.outliers import FEW_LEVELS
+from .sample import gray
 
 Kind = Literal["sparse", "dense", "empty", "bright-field", "other"]
 
@@ -27,6 +28,8 @@ _QUIET_MEDIANS = 5.5
 _EMPTY_RANGE = 100
 #: Planes are frames of one scene if they differ by less than this share of its contrast.
 _MOST_CHANGE = 0.5
+#: A glance at a few small labels may meet this many of their edges and little else.
+_FEW_EDGES = 32
 _MOST_VALUES = 1 << 16
 
 
@@ -82,7 +85,7 @@ def has_few_counts(values: Array) -> bool:
 def noise_only(sample: Block, span: Span) -> Span | None:
     """Return a range that keeps a sample dark, if nothing in it stands out of the noise.
 
-    `span` is the range of the sample's 3×3 medians.
+    The sample is `gray`, and `span` is the range of the sample's 3×3 medians.
     """
     inside = inside_of(sample)
     lo, hi = np.percentile(sample.pixels()[:: 1 + sample.size // _MOST_VALUES], (0.1, 99.9))
@@ -115,7 +118,7 @@ def cell_means(planes: Array, inside: Array) -> Array:
 
 
 def shows_one_scene(sample: Block, span: Span) -> bool:
-    """Tell whether planes from all over a stack look alike, as frames in time do."""
+    """Tell whether `gray` planes from all over a stack look alike, as frames in time do."""
     means = cell_means(sample.values.clip(*span), inside_of(sample))
     if len(means) < 2 or not means.size:
         return False
@@ -126,8 +129,13 @@ def shows_one_scene(sample: Block, span: Span) -> bool:
 
 def holds_labels(sample: Block) -> bool:
     """Tell whether a sample is made of flat regions, numbered as objects are."""
-    planes, inside = sample.values, inside_of(sample)
-    if planes.min() < 0 or min(planes.shape[1:]) < 2:
+    if sample.rgb or min(sample.shape[1:]) < 2:
+        return False
+    left, right = sample.values[:, ::8, :-1:8], sample.values[:, ::8, 1::8]
+    if 2 * np.count_nonzero(left != right) > np.count_nonzero(left) + _FEW_EDGES:
+        return False  # nearly all images end here, after a glance
+    planes, inside = gray(sample).values, inside_of(sample)
+    if planes.min() < 0:
         return False
     here = planes[:, :-1, :-1]
     steps = np.maximum(np.abs(planes[:, 1:, :-1] - here), np.abs(planes[:, :-1, 1:] - here))
@@ -146,6 +154,11 @@ def holds_labels(sample: Block) -> bool:
 
 def is_signed(sample: Block) -> bool:
     """Tell whether values reach about as far below zero as above, as differences do."""
+    if sample.rgb or sample.values.dtype.kind in "bu":
+        return False
+    if not (sample.values[:, ::4, ::4] < 0).any():
+        return False
+    sample = gray(sample)
     values = sample.pixels()[:: 1 + sample.size // _MOST_VALUES]
     lowest, low, median, high, highest = np.percentile(values, (0.1, 10, 50, 90, 99.9))
     if not lowest < 0 < highest or abs(median) > 0.15 * (highest - lowest):

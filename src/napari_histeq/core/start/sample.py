@@ -46,12 +46,11 @@ def read_sample(source: Source, axes: Axes, limit: int = SAMPLE_PIXELS) -> Block
     count = min(total, _MOST_PLANES)
     if is_lazy(source):
         count = min(count, max(READ_PIXELS // plane_size(source, axes), 1))
-    planes = []
-    for number in range(count):
-        # An odd count includes the middle plane, which a viewer shows first.
-        index = [(2 * number + 1) * length // (2 * count) for length in shape]
-        if len({*map(tuple, planes), tuple(index)}) > len(planes):
-            planes.append(index)
+    # An odd count includes the middle plane, which a viewer shows first.
+    planes = dict.fromkeys(
+        tuple((2 * number + 1) * length // (2 * count) for length in shape)
+        for number in range(count)
+    )
     regions = [plane_region(source, axes, at) for at in planes]
     return read_planes(source, axes, regions, limit // len(regions))
 
