@@ -1,14 +1,13 @@
 """The command that measures methods on files."""
 
 import argparse
-from pathlib import Path
 
 from ..core.comparing import comparison
 from ..core.errors import HistEqError
 from ..core.methods import resolve
 from ..core.pixels.threads import Watch
 from ..core.recipe import Recipe
-from ..files import batch, tables, writing
+from ..files import inputs, tables, writing
 from . import options, terminal
 from .terminal import FAILED, say, warn
 
@@ -17,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
     add = parser.add_argument
     add("-m", "--method", action="append", help="repeat for more; default: all that apply")
-    add("--csv", type=Path, metavar="FILE", help="save the table too")
+    add("--csv", type=options.path, metavar="FILE", help="save the table too")
     add("--overwrite", action="store_true", help="replace that file if it exists")
     options.add_arguments(parser)
 
@@ -26,8 +25,8 @@ def run(args: argparse.Namespace, watch: Watch) -> int:
     """Measure methods on each image, and on average."""
     methods = args.method and list(dict.fromkeys(resolve(m, {}) for m in args.method))
     treatment = options.treatment(args, Recipe("he"), from_file=True)
-    files, passed = batch.find_files(options.matches(args.inputs))
-    listed = batch.find_images(files, args.series, args.stack)
+    files, passed = inputs.find_files(options.matches(args.inputs))
+    listed = inputs.find_images(files, args.series, args.stack)
     images = [image for of_file in listed for image in of_file]
     if args.csv:
         members = [file for image in images for file in image.series.files]
@@ -46,15 +45,17 @@ def run(args: argparse.Namespace, watch: Watch) -> int:
                 [(_, (source, *_))] = treated.parts
                 table = comparison.tabulate(source, treated.recipe, methods)
         except Exception as error:
-            warn(batch.Outcome(path, "failed", batch.reason(error)))
+            warn(inputs.Outcome(path, "failed", inputs.reason(error)))
         else:
             found[image.label], notes = table, "; ".join(treated.description.notes)
             say(f"{image.label} ({notes})" if notes else image.label)
-            print(f"{tables.to_text(table)}\n", flush=True)
+            terminal.show(f"{tables.to_text(table)}\n")
     status = FAILED if len(found) < len(images) else 0
     if len(found) > 1:
         found["(mean)"] = tables.averaged(list(found.values()))
-        print(f"Mean over {len(found) - 1} images\n{tables.to_text(found['(mean)'])}")
+        terminal.show(
+            f"Mean over {len(found) - 1} images\n{tables.to_text(found['(mean)'])}"
+        )
     if args.csv and found:
         tables.save_csv(tables.joined(found), args.csv)
     return status

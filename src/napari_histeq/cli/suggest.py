@@ -9,12 +9,18 @@ from pathlib import Path
 
 from ..core.comparing.comparison import label
 from ..core.comparing.search import STRETCH
-from ..core.comparing.suggestion import AIMS, Aim, search_channels, with_defaults
+from ..core.comparing.suggestion import (
+    AIMS,
+    Aim,
+    search_channels,
+    with_colour,
+    with_defaults,
+)
 from ..core.errors import HistEqError, explain
 from ..core.pixels.threads import Watch
-from ..core.recipe import Channel, CompositeRecipe, Recipe
+from ..core.recipe import CompositeRecipe, Recipe
 from ..core.running.on_demand import Pyramid
-from ..files import arrays, batch, writing
+from ..files import arrays, inputs, writing
 from ..files.series import Image
 from ..files.treatment import Treatment
 from . import options, terminal
@@ -25,7 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
     add = parser.add_argument
     add(
-        "-o", "--output", type=Path, required=True, metavar="FOLDER", help="for the recipes"
+        "-o",
+        "--output",
+        type=options.path,
+        required=True,
+        metavar="FOLDER",
+        help="for the recipes",
     )
     add(
         "--aim",
@@ -57,8 +68,8 @@ def run(args: argparse.Namespace, watch: Watch) -> int:
     aim = Aim(args.aim, args.max_shift, args.min_psnr)
     # Any `range_axes` is widened to all of a file's axes but its channels.
     treatment = options.treatment(args, Recipe(STRETCH, range_axes=-1), from_file=True)
-    files, passed = batch.find_files(options.matches(args.inputs))
-    listed = batch.find_images(files, args.series, args.stack)
+    files, passed = inputs.find_files(options.matches(args.inputs))
+    listed = inputs.find_images(files, args.series, args.stack)
     images = [image for of_file in listed for image in of_file]
     outputs = _outputs(images, args.output)
     members = [file for image in images for file in image.series.files]
@@ -81,16 +92,16 @@ def run(args: argparse.Namespace, watch: Watch) -> int:
                 recipe, notes = _best(image.series.open(), treatment, aim)
             recipe.save(output)
         except Exception as error:
-            which = f"Series {image.number}: " * bool(image.number)
-            warn(batch.Outcome(path, "failed", which + batch.reason(error)))
+            which = f"Series {image.number}: " if image.number else ""
+            warn(inputs.Outcome(path, "failed", which + inputs.reason(error)))
             status = FAILED
         else:
-            say(batch.Outcome(path, "written", f"{output.name} ({'; '.join(notes)})"))
+            say(inputs.Outcome(path, "written", f"{output.name} ({'; '.join(notes)})"))
     return status
 
 
-def _outputs(images: Sequence[batch.Input], folder: Path) -> list[Path]:
-    taken: dict[str, batch.Input] = {}
+def _outputs(images: Sequence[inputs.Input], folder: Path) -> list[Path]:
+    taken: dict[str, inputs.Input] = {}
     for image in images:
         # On Windows and macOS, names that look alike are the same name.
         name = unicodedata.normalize("NFD", image.stem).casefold()
@@ -110,17 +121,17 @@ def _best(image: Image, treatment: Treatment, aim: Aim) -> tuple[Recipe, list[st
     at = None if about.rgb or treatment.rgb else about.channel_axis
     if at is not None and image.shape[at] > 1:
         given = [channel.name for channel in about.channels] or [""] * image.shape[at]
-        channels = [Channel(name or f"channel {n}", recipe) for n, name in enumerate(given)]
+        channels = [(name or f"channel {n}", recipe) for n, name in enumerate(given)]
         treatment = replace(
             treatment, recipe=CompositeRecipe(channels, at - len(about.axes))
         )
     treated = treatment.settle(image)
-    parts = [
-        (Pyramid(levels), with_defaults(part, levels[0].dtype, aim))
-        for part, levels in treated.parts
-        if part
-    ]
+    parts = []
     with arrays.reading((OSError, RuntimeError)):
+        for part, levels in treated.parts:
+            if part:
+                pyramid, filled = Pyramid(levels), with_defaults(part, levels[0].dtype, aim)
+                parts.append((pyramid, with_colour(filled, pyramid)))
         *_, found = search_channels(parts, aim)
     each = [
         replace(part, method=method)
@@ -129,9 +140,7 @@ def _best(image: Image, treatment: Treatment, aim: Aim) -> tuple[Recipe, list[st
     remarks = [*treated.description.notes, found.verdict(aim).lower().rstrip(".")]
     if isinstance(treated.recipe, CompositeRecipe):
         pairs = list(zip((name for name, _ in treated.recipe.channels), each, strict=True))
-        best: Recipe = CompositeRecipe(
-            [Channel(*pair) for pair in pairs], treated.recipe.channel_axis
-        )
+        best: Recipe = CompositeRecipe(pairs, treated.recipe.channel_axis)
         picks = [f"{name}: {label(part.method)}" for name, part in pairs]
     else:
         best, picks = each[0], [label(each[0].method)]

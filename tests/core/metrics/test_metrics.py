@@ -14,6 +14,7 @@ import napari_histeq as he
 
 ALONE = ["mean", "std", "entropy", "contrast"]
 AGAINST = ["ambe", "mse", "psnr", "ssim"]
+SAMPLED = ["visibility", "lost", "grain"]
 COLOUR = ["contrast_lstar", "cci", "cni", "q"]
 #: The measures that are in the image's units, with their power.
 SCALED = {"mean": 1, "std": 1, "contrast": 1, "ambe": 1, "mse": 2}
@@ -40,10 +41,10 @@ def their_ssim(first, second, peak):
 
 def test_the_keys_depend_on_colour_and_on_a_reference():
     assert list(he.measure(gray())) == ALONE
-    assert list(he.measure(gray(), gray())) == [*ALONE, *AGAINST, "visibility"]
+    assert list(he.measure(gray(), gray())) == [*ALONE, *AGAINST, *SAMPLED]
     assert list(he.measure(colour())) == ALONE + COLOUR
     found = he.measure(colour(), colour())
-    assert list(found) == [*ALONE, *AGAINST, *COLOUR, "hue_shift", "visibility"]
+    assert list(found) == [*ALONE, *AGAINST, *COLOUR, "hue_shift", *SAMPLED]
     assert {type(value) for value in found.values()} == {float}
 
 
@@ -51,6 +52,7 @@ def test_four_pixels_by_hand():
     found = he.measure(np.uint8([[0, 0], [10, 30]]), np.uint8([[4, 4], [14, 26]]))
     assert math.isnan(found.pop("ssim"))  # smaller than its window
     assert found.pop("visibility") <= 0  # too small for any structure
+    assert (found.pop("lost"), found.pop("grain") > 0) == (0, True)
     spread = math.sqrt(150)
     expected = {"mean": 10, "std": spread, "entropy": 1.5, "contrast": spread}
     expected |= {"ambe": 2, "mse": 16, "psnr": 20 * math.log10(255 / 4)}

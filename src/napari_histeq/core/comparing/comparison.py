@@ -12,6 +12,8 @@ from ..fitting.plan import Plan
 from ..methods import applicable, resolve
 from ..methods.base import Method, parameters
 from ..methods.parameters import Number
+from ..pixels.jit import Array
+from ..pixels.ranges import find_range
 from ..pixels.source import ImageLike, Source
 from ..pixels.threads import steps
 from ..recipe import Recipe
@@ -95,14 +97,25 @@ def evaluate(source: Source, recipe: Recipe) -> Evaluation:
     except CANNOT_RUN as error:
         return Evaluation(recipe, error=explain(error))
     seconds = time.perf_counter() - start
-    measures = metrics.measure(pixels, source.data, **_measure_options(source, recipe))
+    measures = metrics.measure(
+        pixels, source.data, **_measure_options(source, recipe, pixels)
+    )
     return Evaluation(recipe, measures, seconds)
 
 
-def _measure_options(source: Source, recipe: Recipe) -> Mapping[str, Any]:
-    """Return the options of `measure` that go with a recipe."""
+def _measure_options(source: Source, recipe: Recipe, result: Array) -> Mapping[str, Any]:
+    """Return the options of `measure` that go with a recipe and its result."""
     mask = source.mask if source.background is None else source.read().mask
-    return {"mask": mask, "value_range": recipe.value_range, "rgb": source.rgb}
+    rule = recipe.value_range
+    if rule is None and getattr(recipe.method, "reference", None):
+        # The result has the reference's values, which may lie far from the source's.
+        (lo, hi), (low, high) = (
+            find_range(None, Source(data, source.rgb, mask))
+            for data in (source.data, result)
+        )
+        if (low < lo or high > hi) and min(lo, low) < max(hi, high):
+            rule = min(lo, low), max(hi, high)
+    return {"mask": mask, "value_range": rule, "rgb": source.rgb}
 
 
 def table(

@@ -11,7 +11,7 @@ from ..methods import applicable, resolve
 from ..methods.base import Method, SpatialMethod
 from ..methods.clahe import CLAHE
 from ..methods.gamma import Stretch
-from ..methods.naclahe import NACLAHE
+from ..methods.naclahe import NACLAHE, falling_gates
 from ..metrics.detail import Detail
 from ..metrics.gray import mean_contrast
 from ..metrics.visibility import Visibility
@@ -45,6 +45,7 @@ _LEAST_STEP = 1.005
 _BOUNDS = {
     "tiles": (1, 16),
     "clip_limit": (1, 10),
+    "gate": (0, 2),
     "gamma": (0.5, 2),
     "low": (0, 2),
     "high": (99, 100),
@@ -156,7 +157,7 @@ def for_visibility(excerpt: Excerpt, rgb: bool) -> Iterator[Ranking]:
         yield Ranking({STRETCH: 0.0}, False)
         return
     detail = Detail(results[STRETCH], excerpt.patches.inside)
-    score(NACLAHE())
+    noise_aware = next(filter(allowed, falling_gates()), NACLAHE())
     yield ranking()
     defaults = _defaults(rgb)
     for method in steps(defaults, "Trying methods"):
@@ -168,7 +169,7 @@ def for_visibility(excerpt: Excerpt, rgb: bool) -> Iterator[Ranking]:
     others = sorted(
         (m for m in cheap if m not in (NACLAHE(), STRETCH)), key=score, reverse=True
     )
-    for method in steps([NACLAHE(), STRETCH, *others[:_TUNED]], "Tuning the best"):
+    for method in steps([noise_aware, STRETCH, *others[:_TUNED]], "Tuning the best"):
         climb(method)
     yield ranking()
 

@@ -11,7 +11,7 @@ from ..errors import HistEqError, unknown
 from ..methods.base import Method
 from ..pixels import pyramid
 from ..pixels.source import ImageLike, as_array
-from ..recipe import Channel, CompositeRecipe, Recipe
+from ..recipe import CompositeRecipe, Recipe
 from ..running.channels import take
 from ..running.on_demand import Pyramid
 from ..start import holds_one_stain
@@ -119,12 +119,14 @@ def recipes_for(
         Pyramid(pyramid.sources(data, given.rgb, inside, given.background))
         for data, inside in channels
     ]
-    chosen = with_colour(with_defaults(given, pyramids[0].levels[0].dtype, aim), pyramids[0])
+    chosen = with_colour(
+        with_defaults(given, pyramids[0].levels[0].dtype, aim), pyramids[0]
+    )
     *_, found = search_channels([(one, chosen) for one in pyramids], aim)
     recipes = []
     for pick in found.picks:
         each = [replace(chosen, method=method) for method in pick]
-        named = [Channel(f"channel {at}", recipe) for at, recipe in enumerate(each)]
+        named = [(f"channel {at}", recipe) for at, recipe in enumerate(each)]
         recipes.append(
             each[0] if channel_axis is None else CompositeRecipe(named, channel_axis)
         )

@@ -157,6 +157,11 @@ class NACLAHE(CLAHE):
         return curves
 
 
+def falling_gates() -> list[NACLAHE]:
+    """List the defaults, then lower gates, for faint texture that those take for noise."""
+    return [NACLAHE(), NACLAHE(gate=1.5), NACLAHE(gate=1.0)]
+
+
 @kernel_with(twins.weigh)
 def _weigh(counts: Array, floor: float, weights: Array) -> None:
     """Weight each bin's pixels of structure by their share of it.

@@ -32,11 +32,9 @@ _GRAIN_BLUR = 1.5
 #: A small cell is lit if it is this many levels and deviations above the dark ground.
 _SMALL_CELL, _LIT_LEVELS, _LIT_SIGMAS = 4, 20.0, 1.5
 #: A quarter may be lost. The rest is a margin, as only a sample is judged.
-_MOST_LOST = 0.2
+_MOST_LOST = 0.18
 #: Snow is grain above this many levels, and this many times that of the stretch.
 _SNOW_LEVELS, _SNOW_FACTOR = 12.0, 1.5
-#: Where more than this share of the cells holds structure, grain is mostly texture.
-_TEXTURED, _SNOW_FACTOR_OF_TEXTURE = 0.85, 2.0
 
 
 class Baseline:
@@ -79,8 +77,8 @@ class Detail:
         means = _cell_sums(self._stretched * inside) / np.maximum(pixels, 1)
         self._noise = Noise.of(Block.of(self._stretched.astype(np.uint8), inside))
         least = np.maximum(_LEAST_SIGMAS * self._noise(means), _LEAST_LEVELS)
-        self._filled = 2 * pixels >= pixels.max()
-        self._structure = self._filled & (self._energy > pixels * least**2)
+        filled = 2 * pixels >= pixels.max()
+        self._structure = filled & (self._energy > pixels * least**2)
 
     def lost(self, result: Array) -> float:
         """Return the share of the cells with structure that a result has dulled."""
@@ -109,7 +107,7 @@ class Detail:
 
     @cached_property
     def _texture(self) -> tuple[list[Array], Array, Array]:
-        """The steps of the stretch, their energy in small cells, and which cells are lit."""
+        """The steps of the stretch, their energy in small cells, and which are lit."""
         steps = self._steps(self._stretched)
         energy = _cell_sums(steps[0] ** 2 + steps[1] ** 2, _SMALL_CELL)
         pixels = _cell_sums(self._inside.astype(np.float32), _SMALL_CELL)
@@ -136,9 +134,7 @@ class Detail:
 
     @cached_property
     def _most_grain(self) -> float:
-        textured = self._structure.sum() > _TEXTURED * self._filled.sum()
-        factor = _SNOW_FACTOR_OF_TEXTURE if textured else _SNOW_FACTOR
-        return max(factor * self._grain(self._stretched), _SNOW_LEVELS)
+        return max(_SNOW_FACTOR * self._grain(self._stretched), _SNOW_LEVELS)
 
     def _grain(self, plane: Array) -> float:
         residuals = np.abs(plane - self._blurred(plane, _GRAIN_BLUR))[self._inside]

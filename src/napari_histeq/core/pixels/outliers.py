@@ -50,6 +50,8 @@ class LeftOut:
         parts = [f"the fill value {_text(fill)}" for fill in self.fills]
         if self.tail:
             parts.append(f"a few bright pixels up to {_text(self.tail[1])}")
+        if len(parts) > 2:
+            parts[:2] = [", ".join(parts[:2])]
         return f"The range leaves out {' and '.join(parts)}." if parts else ""
 
     def masked(self, block: Block) -> Block:

@@ -7,14 +7,14 @@ import numpy as np
 from ..methods.base import Method
 from ..methods.clahe import CLAHE
 from ..methods.gamma import Stretch
-from ..methods.naclahe import NACLAHE
+from ..methods.naclahe import NACLAHE, falling_gates
 from ..metrics import patches
 from ..metrics.detail import Detail
 from ..pixels.block import Block
 from ..pixels.color import is_one_stain
 from ..pixels.jit import Array, without_waiting
 from ..pixels.levels import Levels, Span, type_span
-from ..pixels.outliers import left_out_of
+from ..pixels.outliers import FEW_LEVELS, left_out_of
 from ..pixels.ranges import find_range
 from ..pixels.regions import Shape
 from ..pixels.source import Source
@@ -29,8 +29,7 @@ from .sample import READ_PIXELS, SAMPLE_PIXELS, as_source, gray, overview, read_
 _SPARSE = 0.9
 #: A method may be flatter than the stretch in this share of the lit area.
 _MOST_FLATTENED = 0.25
-#: Gates of naclahe, in the order tried. A high one takes faint texture for noise.
-_GATES = 2.0, 1.5, 1.0
+_FEW_COUNTS = "Chosen to keep few counts apart."
 #: Methods are judged on patches of this many pixels.
 _JUDGED_PIXELS = 1 << 18
 
@@ -67,9 +66,11 @@ class _Look:
             return 0, 0
         if values.min() == values.max():
             return self.span
-        if kinds.has_few_counts(values) or left_out_of(self.span):
+        left_out = left_out_of(self.span)
+        if kinds.has_few_counts(values) or left_out.tail or left_out.high_fill is not None:
             return None
-        return kinds.noise_only(self.gray, self.span)
+        # "auto" reaches past the medians where there are few levels.
+        return kinds.noise_only(self.gray, find_range("median", as_source(self.sample)))
 
 
 def start(
@@ -157,8 +158,13 @@ def _choose(look: _Look, options: Recipe, axes: Axes, medical: bool) -> Start:
     in_time = axes.timed or (
         axes.frames is not None and kinds.shows_one_scene(look.gray, look.span)
     )
-    judge = _Judge(look.sample, options, in_time)
-    method = next(filter(judge.allows, methods), None)
+    method: Method | None
+    own_range = options.value_range == "auto"
+    if own_range and look.span[1] - look.span[0] < FEW_LEVELS and not (values % 1).any():
+        # A stretch is no standard here, as it would merge the highest counts.
+        method, methods = NACLAHE(), {NACLAHE(): _FEW_COUNTS}
+    else:
+        method = next(filter(_Judge(look.sample, options, in_time).allows, methods), None)
     if method is None:
         stretch = replace(options, axes=axes.whole, range_axes=None)
         return Start(stretch, "A plain stretch, as equalizing would show less.", kind)
@@ -180,13 +186,13 @@ def _suited(
     """Return the kind of an image, and the methods to try in order, with their reasons."""
 
     def noise_aware(reason: str) -> dict[Method, str]:
-        return {NACLAHE(gate=gate): reason for gate in _GATES}
+        return dict.fromkeys(falling_gates(), reason)
 
     gentler = noise_aware("Chosen as clahe would lose detail or add grain.")
     if medical:
         return "other", {CLAHE(): "Chosen as this is a medical image.", **gentler}
     if kinds.has_few_counts(values):
-        return "sparse", noise_aware("Chosen to keep few counts apart.")
+        return "sparse", noise_aware(_FEW_COUNTS)
     brightness = Brightness.of(values, span)
     if brightness.is_dark_field(in_colour):
         quiet = noise_aware("Chosen to keep a dark background quiet.")

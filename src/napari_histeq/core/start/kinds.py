@@ -18,8 +18,8 @@ Kind = Literal["sparse", "dense", "empty", "bright-field", "other"]
 _DARK = 0.25
 #: A dim photograph is no fluorescence, so colour has to be darker.
 _DARK_IN_COLOUR = 0.18
-#: Few counts leave at least this share of the pixels at zero.
-_LEAST_ZEROS = 0.2
+#: Few counts leave at least this share of the pixels at zero, or go no higher than this.
+_LEAST_ZEROS, _SURELY_FEW = 0.2, 4
 #: In white noise, the means of 8×8 cells stay within this many deviations of a pixel.
 _CELL, _QUIET_CELLS = 8, 0.9
 #: Its 3×3 medians span fewer deviations than this.
@@ -73,8 +73,10 @@ class Brightness:
 
 
 def has_few_counts(values: Array) -> bool:
-    """Tell whether pixels hold small whole numbers, with many zeros."""
-    if values.min() != 0 or np.mean(values == 0) < _LEAST_ZEROS:
+    """Tell whether pixels hold small whole numbers, from zero up."""
+    if values.min() != 0:
+        return False
+    if np.mean(values == 0) < _LEAST_ZEROS and np.mean(values > _SURELY_FEW) > 0.001:
         return False
     counts = values[values > 0]
     return bool(
