@@ -14,7 +14,6 @@ import napari_histeq as he
 from napari_histeq.files import arrays, writing
 from napari_histeq.files.channels import shown_channels
 from napari_histeq.files.description import Channel, ImageDescription
-from napari_histeq.files.formats import tiff_writer
 from napari_histeq.files.layers import METADATA_KEY
 from napari_histeq.reader import get_reader
 
@@ -112,12 +111,15 @@ def test_contrast_limits_are_stored_where_the_format_holds_them(dim):
     assert (header["cal_min"], header["cal_max"]) == (-100, 900)
 
 
-@pytest.mark.parametrize(("dtype", "streamed"), [("uint16", True), ("float32", False)])
-def test_a_display_range_fits_the_result_and_not_the_source(
-    enhance, dim, monkeypatch, dtype, streamed
-):
-    if streamed:
-        monkeypatch.setattr(tiff_writer, "READ_LIMIT", 0)
+def test_one_plane_has_its_display_range_too(enhance, dim):
+    tifffile.imwrite("a.tif", dim(8, 9))
+    enhance("a.tif -m he")
+    result, about = tifffile.imread("out/a.tif"), imagej("out/a.tif")
+    assert (about["min"], about["max"]) == (result.min(), result.max())
+
+
+@pytest.mark.parametrize("dtype", ["uint16", "float32"])
+def test_a_display_range_fits_the_result_and_not_the_source(enhance, dim, dtype):
     stale = {"axes": "ZCYX", "min": 1, "max": 2, "Ranges": (1.0, 2.0, 3.0, 4.0)}
     tifffile.imwrite("a.tif", dim(3, 2, 8, 9, dtype=dtype), imagej=True, metadata=stale)
     enhance("a.tif -m he")

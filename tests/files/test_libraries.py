@@ -84,14 +84,14 @@ def test_a_real_imaris_file(more, opened):
     assert found.sizes == approx({"Z": 0.2, "Y": 0.067, "X": 0.067}, rel=1e-3)
 
 
-def test_an_imaris_pyramid_is_cut_from_its_padding(dim, opened):
+def test_an_imaris_pyramid_is_cut_from_its_padding(dim, enhance, opened):
     def note(group, **texts):
         for key, text in texts.items():
             group.attrs[key] = np.array(list(str(text)), "S1")
 
-    image = dim(2, 3, 10, 12)
+    image = dim(2, 4, 10, 12)
     with h5py.File("a.ims", "w") as file:
-        for level, frames in enumerate([image, image[..., ::2, ::2]]):
+        for level, frames in enumerate([image, image[:, ::2, ::2, ::2]]):
             for time, volume in enumerate(frames):
                 key = f"DataSet/ResolutionLevel {level}/TimePoint {time}/Channel 0"
                 file[f"{key}/Data"] = np.pad(volume, (0, 3))
@@ -105,7 +105,10 @@ def test_an_imaris_pyramid_is_cut_from_its_padding(dim, opened):
     found = opened("a.ims")
     assert (found.axes, found.sizes) == ("TZYX", {"T": 60.5})
     assert_array_equal(found.pixels, image)
-    assert_array_equal(found.levels[1], image[..., ::2, ::2])
+    assert_array_equal(found.levels[1], image[:, ::2, ::2, ::2])
+    enhance("a.ims -m he")
+    expected = he.enhance(image, "he", axes=(1, 2, 3))
+    assert_array_equal(opened("out/a.ome.tif").pixels, expected)
 
 
 def test_ilastiks_channels_come_last(more, enhance, opened):

@@ -223,7 +223,9 @@ def _scanimage(file: Any, series: Any, image: Image) -> Image:
     if depth * frames * channels != pages:
         return image
     lengths = {a: n for a, n in zip("ZTC", (depth, frames, channels), strict=True) if n > 1}
-    data = sliceable(image.levels[0]).reshape(*lengths.values(), *image.shape[-2:])
+    data = image.levels[0]
+    if len(lengths) > 1:
+        data = sliceable(data).reshape(*lengths.values(), *image.shape[-2:])
     steps = {
         "T": Step(averaged / about["state.acq.frameRate"], "second"),
         "Z": Step(abs(about.get("state.acq.zStepSize", 0)), "micrometer"),

@@ -15,7 +15,7 @@ from ...core.errors import HistEqError
 from ...core.pixels.jit import Array
 from ...core.pixels.levels import Span
 from ...core.pixels.regions import Shape
-from ...core.pixels.source import READ_LIMIT, Sliceable, chunk_shape
+from ...core.pixels.source import Sliceable, chunk_shape
 from .. import arrays, names
 from ..description import WHITE, ImageDescription
 from ..units import Step
@@ -78,7 +78,7 @@ def write(
             limits = _given_limits(description, 1 if axis is None else shape[axis], dtype)
             if None in limits:
                 extremes = arrays.Extremes(shape, axis)
-            if extremes and math.prod(shape) <= READ_LIMIT:  # saves rewriting the header
+            if extremes and len(shape) == 2:  # one plane is read at once anyway
                 [(region, pixels)] = arrays.pieces(pixels, shape)
                 extremes.add(region, pixels)
                 limits, extremes = list(_fitted(limits, extremes)), None
