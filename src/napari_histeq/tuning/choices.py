@@ -1,4 +1,4 @@
-"""What is set in the Compare and Batch docks. It belongs to no image, and has no undo."""
+"""What is set for Compare, Batch and pictures. It belongs to no image, and has no undo."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +9,9 @@ from psygnal import SignalGroupDescriptor
 from ..core.comparing.suggestion import Aim
 from ..core.methods import common
 from ..core.recipe import Recipe
+from ..pictures.layouts import FigureOptions
+from ..pictures.movie import MovieOptions
+from ..pictures.projection import Projection
 from .images import Mask
 
 Tab = Literal["methods", "suggest", "sweep", "pinned"]
@@ -54,9 +57,27 @@ class BatchChoices:
     #: Whether each file's own range takes the place of a fixed one.
     own_range: bool = False
     stack: bool = False
+    #: "data", "picture", "movie", or the layout of a figure.
+    output: str = "data"
+    #: The format of data, and that of the others. None is the first that is offered.
     format: str | None = None
+    picture_format: str | None = None
+    #: What a picture shows of a z-stack; None for its middle plane.
+    projection: Projection | None = None
     existing: Literal["refuse", "overwrite", "skip"] = "refuse"
     #: What has become of each input in the latest run.
     log: tuple[str, ...] = field(default=(), repr=False)
     #: How that run has ended, and whether badly; None while it goes on.
     ending: tuple[str, bool] | None = ("", False)
+
+
+@dataclass
+class PictureChoices:
+    """How pictures, figures and movies are made of the image in use."""
+
+    #: Whether they hold only the part of the plane that is on the canvas.
+    on_canvas: bool = False
+    #: Whether a plain picture gets a scale bar.
+    scale_bar: bool = False
+    figure: FigureOptions = field(default_factory=FigureOptions)
+    movie: MovieOptions = field(default_factory=MovieOptions)
