@@ -240,7 +240,7 @@ class _Judge:
         source, self._in_time = as_source(sample), in_time
         self._pyramid, self._rgb = Pyramid([source]), sample.rgb
         self._options = replace(
-            options, axes=None, range_axes=0, background=None, dtype="uint8"
+            options, axes=None, range_axes=(0,), background=None, dtype="uint8"
         )
         stretch = Enhancement(self._pyramid, self._options)
         levels = Levels.over(source.dtype, stretch.value_range(()))

@@ -25,7 +25,7 @@ _CELL, _QUIET_CELLS = 8, 0.9
 #: Its 3×3 medians span fewer deviations than this.
 _QUIET_MEDIANS = 5.5
 #: The noise of an empty channel takes one part in this many of its range.
-_EMPTY_RANGE = 100
+_EMPTY_RANGE = 200
 #: Planes are frames of one scene if they differ by less than this share of its contrast.
 _MOST_CHANGE = 0.5
 #: A glance at a few small labels may meet this many of their edges and little else.

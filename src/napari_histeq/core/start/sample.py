@@ -93,8 +93,8 @@ def _read_plane(source: Source, plane_axes: Shape, plane: Region, limit: int) ->
         rows, columns = (_runs(length, side, _BLOCKS) for length in (height, width))
         grid = [[read(row, column).usable() for column in columns] for row in rows]
         values = _joined([[block.values for block in line] for line in grid])
-        mask = _joined([[inside_of(block) for block in line] for line in grid])
-        return Block.of(values, mask, source.rgb)
+        inside = _joined([[inside_of(block) for block in line] for line in grid])
+        return Block.of(values, inside, source.rgb)
     block = read(plane[down], plane[across])
     if height * width <= limit:
         return block.usable()
