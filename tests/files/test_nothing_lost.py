@@ -306,6 +306,24 @@ def test_a_locked_output_or_recipe_leaves_both_as_they_were(
     assert "is open in another program" in done.err
 
 
+@pytest.mark.skipif(sys.platform != "win32", reason="other systems move open files")
+@pytest.mark.parametrize("name", ["a.tif", "a.tif.histeq.json"])
+def test_so_does_one_that_is_held_open(image, run, snapshot, name):
+    run("enhance in/a.tif -o out -m he")
+    before = snapshot()
+    with Path("out", name).open("rb"):
+        done = run("enhance in/a.tif -o out -m bbhe --overwrite")
+    assert (done.status, snapshot()) == (1, before)
+    assert f"{name} is open in another program" in done.err
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows has Ctrl-Break")
+def test_ctrl_break_leaves_no_draft(image, run_apart):
+    act = "import signal; signal.raise_signal(signal.SIGBREAK)"
+    done = run_apart(AT_A_MOVE.format(number=1, act=act), "enhance in -o out -m he")
+    assert (done.status, names("out")) == (130, [])
+
+
 def test_a_folder_in_the_place_of_the_recipe_stays(image, run, snapshot):
     run("enhance in/a.tif -o out -m he")
     Path("out/a.tif.histeq.json").unlink()

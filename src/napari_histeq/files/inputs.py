@@ -9,6 +9,7 @@ from typing import Literal
 
 from ..core.errors import HistEqError, explain
 from . import names, reading, stacks
+from .formats import plugins
 from .series import UNREADABLE, Series, refused
 
 Status = Literal["written", "skipped", "failed"]
@@ -103,7 +104,8 @@ def find_files(inputs: Sequence[Path]) -> tuple[list[Path], list[Outcome]]:
             elif path.is_dir():
                 passed.append(Outcome(path, "skipped", "Subfolders are not searched."))
             else:
-                passed.append(Outcome(path, "skipped", "No installed reader takes it."))
+                why = plugins.advice(path) or "No installed reader takes it."
+                passed.append(Outcome(path, "skipped", why))
     if not images:
         raise HistEqError(
             "No images were found. Name image files or a folder that holds them. "
