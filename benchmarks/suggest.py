@@ -1,4 +1,4 @@
-"""How long Suggest takes, and how well its first pick shows objects of known outline.
+"""How long Suggest takes, and how well it and the start show objects of known outline.
 
 Usage: python benchmarks/suggest.py [speed] [truth]
 
@@ -15,6 +15,9 @@ import visibility
 from skimage.metrics import structural_similarity
 
 import napari_histeq as he
+from napari_histeq.core.pixels.source import Source
+from napari_histeq.core.running.on_demand import Pyramid
+from napari_histeq.core.start import start
 
 #: The most time at 2048², in Gaussian SSIMs of scikit-image.
 TARGET = 4
@@ -52,8 +55,9 @@ def speed():
 def truth():
     sets = [visibility.load(os.environ["HISTEQ_DATA"], name) for name in visibility.SETS]
     contenders = {
-        "`stretch`": lambda image: he.enhance(image, "stretch"),
-        "`naclahe`": lambda image: he.enhance(image, "naclahe"),
+        "the start": lambda image: start(Pyramid([Source.of(image)]), "YX").recipe.apply(
+            image
+        ),
         "Suggest's first pick": lambda image: he.suggest(image)[0].apply(image),
     }
 

@@ -98,6 +98,7 @@ def ct():
         ((200 * ndi.gaussian_filter(discs() * 1.0, 1)).astype(np.uint8), "YX"),
         (RANDOM(0).poisson(0.1 + discs()), "YX"),
         (np.stack([cells(t, 400 * 0.7**t) for t in range(20)]), "TYX"),
+        (np.stack([cells(t, 3000 * 0.35**t) for t in range(5)]), "TYX"),
         (np.stack([cells(t, 100 * (t == 3)) for t in range(8)]), "TYX"),
         (np.stack([cells(t) * (t != 3) for t in range(8)]), "TYX"),
         (series(), "ZYX"),

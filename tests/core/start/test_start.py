@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 import napari_histeq as he
-from napari_histeq.core.start import across_frames
 
 RANDOM = np.random.default_rng
 
@@ -70,6 +69,8 @@ def test_an_empty_channel_stays_dark(image):
 
 def test_faint_cells_and_a_few_spots_in_a_large_field_are_not_empty():
     assert start_of(cells(photons=5)).kind != "empty"
+    low_dose = RANDOM(0).normal(1000 - 5 * discs(count=40), 10).astype(np.float32)
+    assert start_of(low_dose).kind != "empty"
     field = RANDOM(0).poisson(100, (2000, 2000)).astype(np.uint16)
     field[3:8, 3:8] += np.arange(500, 525, dtype=np.uint16).reshape(5, 5)
     assert start_of(field).kind != "empty"
@@ -111,13 +112,6 @@ def test_the_planes_of_a_volume_share_only_their_range(letters):
     volume = np.stack([cells(z, where=discs(seed=z)) for z in range(5)])
     recipe = start_of(volume, letters).recipe
     assert (recipe.axes, recipe.range_axes) == ((-2, -1), (-3, -2, -1))
-
-
-def test_tiles_follow_the_scope():
-    shared = across_frames(he.CLAHE(tiles=4), (-4, -2, -1), -4)
-    assert shared.tiles == (1, 4, 4)
-    assert across_frames(shared, (-2, -1), -4) == he.CLAHE(tiles=4)
-    assert across_frames(he.HE(), (-3, -2, -1), -3) == he.HE()
 
 
 def test_a_scan_starts_in_its_window_and_without_its_padding():

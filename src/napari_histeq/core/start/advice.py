@@ -126,8 +126,9 @@ def _leave_out_flash(source: Source, axes: Axes, recipe: Recipe) -> list[Advice]
     order = seen[np.argsort(-ends[seen, 1], kind="stable")]
     heights = ends[order, 1] - floor
     most = max(len(order) // _ONE_IN, 1)
+    ratios = heights[: most + 1] / heights[1 : most + 2]
     # Bleaching dims the frames step by step, while a flash stands apart from all.
-    apart = (heights[:most] > _FLASH * heights[1 : most + 1]) & (heights[1 : most + 1] > 0)
+    apart = (ratios[:-1] > np.maximum(_FLASH, 2 * ratios[1:])) & np.isfinite(ratios[:-1])
     if not apart.any():
         return []
     count = int(np.flatnonzero(apart)[-1]) + 1

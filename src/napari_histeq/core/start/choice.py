@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..methods.base import Method
 from ..methods.clahe import CLAHE
 from ..methods.gamma import Stretch
 from ..methods.naclahe import NACLAHE, falling_gates
@@ -158,7 +157,7 @@ def _choose(look: _Look, options: Recipe, axes: Axes, medical: bool) -> Start:
     in_time = axes.timed or (
         axes.frames is not None and kinds.shows_one_scene(look.gray, look.span)
     )
-    method: Method | None
+    method: CLAHE | None
     own_range = options.value_range == "auto"
     if own_range and look.span[1] - look.span[0] < FEW_LEVELS and not (values % 1).any():
         # A stretch is no standard here, as it would merge the highest counts.
@@ -173,7 +172,7 @@ def _choose(look: _Look, options: Recipe, axes: Axes, medical: bool) -> Start:
         shared = tuple(sorted((axes.frames, *axes.plane)))
         recipe = replace(
             recipe,
-            method=across_frames(method, shared, axes.frames),
+            method=_across_frames(method, shared, axes.frames),
             axes=shared,
             range_axes=None if shared == axes.whole else axes.whole,
         )
@@ -182,10 +181,10 @@ def _choose(look: _Look, options: Recipe, axes: Axes, medical: bool) -> Start:
 
 def _suited(
     values: Array, span: Span, in_colour: bool, medical: bool
-) -> tuple[Kind, dict[Method, str]]:
+) -> tuple[Kind, dict[CLAHE, str]]:
     """Return the kind of an image, and the methods to try in order, with their reasons."""
 
-    def noise_aware(reason: str) -> dict[Method, str]:
+    def noise_aware(reason: str) -> dict[CLAHE, str]:
         return dict.fromkeys(falling_gates(), reason)
 
     gentler = noise_aware("Chosen as clahe would lose detail or add grain.")
@@ -203,24 +202,10 @@ def _suited(
     return "bright-field" if brightness.is_bright_field() else "dense", methods
 
 
-def across_frames(method: Method, axes: Shape, frames: int) -> Method:
-    """Return a method whose tiles each span all frames, so that these share a mapping.
-
-    Parameters
-    ----------
-    method : Method
-        One that has no tiles is returned as it is.
-    axes : tuple of int
-        The axes that share statistics, in order.
-    frames : int
-        The axis of time, counted as `axes` are. If it is not among them, the method
-        gets one number of tiles for all axes.
-    """
-    if not isinstance(method, CLAHE):
-        return method
-    tiles = method.tiles if isinstance(method.tiles, int) else max(method.tiles)
-    if frames not in axes:
-        return replace(method, tiles=tiles)
+def _across_frames(method: CLAHE, axes: Shape, frames: int) -> CLAHE:
+    """Return a method whose tiles each span all frames, so that these share a mapping."""
+    tiles = method.tiles
+    assert isinstance(tiles, int)
     return replace(method, tiles=tuple(1 if axis == frames else tiles for axis in axes))
 
 
@@ -248,9 +233,9 @@ class _Judge:
         masks = [patches.inside_of(source.read(region)) for region in self._regions]
         self._detail = Detail(self._shown(stretch), patches.mosaic(masks))
 
-    def allows(self, method: Method) -> bool:
+    def allows(self, method: CLAHE) -> bool:
         axes = (0, 1, 2) if self._in_time else (1, 2)
-        recipe = replace(self._options, method=across_frames(method, axes, 0), axes=axes)
+        recipe = replace(self._options, method=_across_frames(method, axes, 0), axes=axes)
         shown = self._shown(Enhancement(self._pyramid, recipe))
         return self._detail.allows(shown, _MOST_FLATTENED)
 

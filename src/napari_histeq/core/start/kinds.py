@@ -22,6 +22,9 @@ _DARK_IN_COLOUR = 0.18
 _LEAST_ZEROS, _SURELY_FEW = 0.2, 4
 #: In white noise, the means of 8×8 cells stay within this many deviations of a pixel.
 _CELL, _QUIET_CELLS = 8, 0.9
+#: Their own deviation is an eighth of a pixel's. More is faint structure, as in a low-dose
+#: micrograph. It takes this many cells to tell.
+_EVEN_CELLS, _LEAST_CELLS = 0.18, 16
 #: Its 3×3 medians span fewer deviations than this.
 _QUIET_MEDIANS = 5.5
 #: The noise of an empty channel takes one part in this many of its range.
@@ -102,7 +105,9 @@ def noise_only(sample: Block, span: Span) -> Span | None:
     if span[1] - span[0] > _QUIET_MEDIANS * sigma + rounding:
         return None
     means = cell_means(planes, inside)
-    if not means.size or np.abs(means - np.median(means)).max() > _QUIET_CELLS * sigma:
+    if means.size < _LEAST_CELLS or means.std() > _EVEN_CELLS * sigma:
+        return None
+    if np.abs(means - np.median(means)).max() > _QUIET_CELLS * sigma:
         return None
     return float(lo), float(lo + _EMPTY_RANGE * sigma)
 
