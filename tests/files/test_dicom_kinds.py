@@ -217,6 +217,19 @@ def test_high_throughput_jpeg_2000(more, opened):
     assert_array_equal(opened(path).pixels, expected)
 
 
+@pytest.mark.parametrize("in_stream", ["int16", "uint16"])
+def test_signed_frames_in_high_throughput_jpeg_2000(dim, opened, in_stream):
+    frames = dim(2, 40, 50, dtype="int16") - np.int16(900)
+    write_slice("a.dcm", frames, position=None)
+    header = pydicom.dcmread("a.dcm")
+    encoded = [imagecodecs.htj2k_encode(x.view(in_stream), reversible=True) for x in frames]
+    header.PixelData = pydicom.encaps.encapsulate(list(map(bytes, encoded)))
+    header["PixelData"].VR = "OB"
+    header.file_meta.TransferSyntaxUID = pydicom.uid.HTJ2KLossless
+    header.save_as("a.dcm")
+    assert_array_equal(opened("a.dcm").pixels, frames, strict=True)
+
+
 @pytest.mark.parametrize(
     "module",
     [
