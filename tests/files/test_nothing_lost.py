@@ -375,15 +375,13 @@ def test_read_only_chunks_of_a_replaced_store_are_removed(image, run):
     assert names("out") == ["a.ome.zarr", "a.ome.zarr.histeq.json"]
 
 
-def test_a_pipe_that_windows_has_closed_ends_the_run_quietly(image, run_apart):
+def test_a_closed_pipe_ends_the_run_quietly(image, run_apart):
     scene = """
-        import errno, io
+        import os
 
-        class Closed(io.TextIOWrapper):
-            def write(self, text):
-                raise OSError(errno.EINVAL, "Invalid argument")
-
-        sys.stdout = Closed(sys.stdout.detach())
+        reader, writer = os.pipe()
+        os.dup2(writer, sys.stdout.fileno())
+        os.close(reader)
     """
     done = run_apart(scene, "enhance in -o out -m he")
     assert (done.status, done.err) == (1, "")

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any, NamedTuple, NoReturn, Protocol, TypeVar, overload
+from typing import Any, NamedTuple, Protocol, TypeVar, overload
 
 import numpy as np
 
@@ -255,13 +255,6 @@ class CompositeRecipe(Recipe):
 
     def _key(self) -> frozenset[tuple[str, object]]:
         return frozenset(vars(self).items())
-
-    @property
-    def range_rule(self) -> NoReturn:
-        raise HistEqError(
-            "This recipe has settings for each channel, and those of one are needed "
-            "here. Take them from recipe.channels."
-        )
 
     def map(
         self, change: Callable[[Recipe], Recipe], axis: int | None = None

@@ -23,12 +23,12 @@ from ..core.errors import HistEqError
 from ..core.methods.base import SpatialMethod
 from ..core.pixels.jit import Array
 from ..core.pixels.source import Sliceable, Source, chunk_shape
-from ..core.pixels.threads import Watch, checkpoint
+from ..core.pixels.threads import Watch, checkpoint, current_watch
 from ..core.recipe import Recipe
 from ..core.running.dask_array import from_tasks
 from ..core.running.dask_reader import DaskReader
 from .series import library
-from .workers import R, T, Workers, current_watch
+from .workers import R, T, Workers
 
 #: Seconds to wait for the scheduler, and for a worker when there is none.
 _CONNECTING, _WITHOUT_WORKERS = 5, 30

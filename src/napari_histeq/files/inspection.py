@@ -110,6 +110,10 @@ def _outliers(recipe: Recipe, source: Source) -> str:
         low, high = find_range("auto", sample)
         if not math.isfinite(hi - lo) or 2 * (high - low) >= hi - lo:
             return ""
+    if 4 * (high - low) >= hi - lo:  # a tail of this length may be the brightest objects
+        low, high = find_range("median", inspected)
+        if 2 * (high - low) >= hi - lo:
+            return ""
     return (
         f"A few outliers stretch its range from {low:g}..{high:g} to {lo:g}..{hi:g}, "
         "which wastes most of it."

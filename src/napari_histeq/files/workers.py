@@ -5,10 +5,7 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Protocol, TypeVar
 
-from ..core.pixels import threads
-from ..core.pixels.threads import THREADS, Watch, checkpoint
-
-current_watch = threads._watch.get
+from ..core.pixels.threads import THREADS, Watch, checkpoint, current_watch
 
 #: Files that are worked on at once have at most this many pixels together.
 MOST_PIXELS_AT_ONCE = 1 << 24
