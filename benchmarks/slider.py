@@ -23,11 +23,11 @@ from bench import figure, verdict
 from qtpy.QtCore import QEventLoop, QTimer
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
-from driving import open_dock, settle, window
-from napari_histeq.widgets.viewer.geometry import camera
-from napari_histeq.widgets.viewer.overlay import Overlay
+from driving import open_dock, result, settle, window
 
 from napari_histeq.tuning.runner import Runner
+from napari_histeq.viewer.overlay import Overlay
+from napari_histeq.viewer.workarounds import camera
 from napari_histeq.widgets.parts.plot import Plot
 
 MOVES = 15
@@ -82,7 +82,7 @@ def one_move(viewer: napari.Viewer, widget: Any, name: str) -> float:
     return to_repaint(
         viewer,
         lambda: slider.setValue((slider.value() + 1) % (slider.maximum() + 1)),
-        lambda: not widget.previews.pending,
+        lambda: not widget.session.results.pending,
     )
 
 
@@ -94,7 +94,7 @@ def medians(*timers: Callable[[], float]) -> list[float]:
 
 def move() -> None:
     viewer, widget = tuned(bench.gray(bits=12))
-    layer = widget.preview.layer
+    layer = result(widget)
     ready = itertools.cycle([layer.data.copy(), layer.data[::-1].copy()])
     ours, theirs = medians(
         lambda: one_move(viewer, widget, "clip_limit"),
@@ -132,7 +132,7 @@ def drag(seconds: int = 10) -> None:
         _, widget = tuned(bench.gray(bits=12))
         results.clear()  # adding the layer is no part of a drag
         slider, places, updates = widget.clip_limit.slider, itertools.cycle(range(200)), []
-        widget.preview.layer.events.data.connect(lambda _: updates.append(now()))
+        result(widget).events.data.connect(lambda _: updates.append(now()))
         hand, loop = QTimer(interval=16), QEventLoop()
         hand.timeout.connect(timed(lambda: slider.setValue(next(places)), moves))
         hand.start()

@@ -35,14 +35,14 @@ def spanning(shape, dtype=np.uint8, top=255):
 
 
 def by_default(image, method, **options):
-    """Enhance as the docks do until a range is chosen: over the whole stack's own range."""
-    masked = "mask" in options or "background" in options
-    if "value_range" not in options and "reference" not in options:
-        finest = image[0] if isinstance(image, list) else image
+    """Enhance as a dock does with a method that was picked, until a range is chosen.
+
+    That is as `enhance` does in 8 bits, and otherwise over the whole stack's own range.
+    """
+    finest = image[0] if isinstance(image, list) else image
+    if finest.dtype != np.uint8 and not {"value_range", "reference"} & set(options):
         rgb = options.get("rgb", finest.ndim > 2 and finest.shape[-1] in (3, 4))
         options = {"value_range": "auto", "range_axes": range(finest.ndim - rgb)} | options
-        if finest.dtype == np.uint8 and not masked:
-            options.setdefault("dtype", "uint8")
     return he.enhance(image, method, **options)
 
 

@@ -35,11 +35,19 @@ def viewer(make_napari_viewer, own_settings):
 
 @pytest.fixture
 def tune(viewer):
-    """Add an image, open a widget on it, and wait for the result."""
+    """Add an image, open a dock on it, and wait for the result.
 
-    def opened(image, name="Workbench", **about):
+    Unless it is to be left `as_started`, each plane is enhanced by itself, and the
+    Workbench is set to clahe.
+    """
+
+    def opened(image, name="Workbench", as_started=False, **about):
         source = viewer.add_image(image, **about)
         widget = open_dock(viewer, name)
+        if not as_started and name == "Workbench":
+            widget.method.value = "clahe"
+        if not as_started and hasattr(widget, "scope"):
+            widget.scope.value = "plane"
         settle(viewer)
         return source, widget
 

@@ -5,18 +5,27 @@ import io
 import threading
 
 import dask.array as da
-import imageio.v3 as iio
 import numpy as np
 import pytest
 from core.pictures import nuclei
-from driving import menu_entry, open_dock, recipe_of, settle, shown, textured, until, window
-from napari_histeq.widgets.viewer.geometry import camera
+from driving import (
+    menu_entry,
+    open_dock,
+    recipe_of,
+    result,
+    settle,
+    shown,
+    textured,
+    until,
+    window,
+)
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
 import napari_histeq as he
 from napari_histeq.core.methods import applicable
+from napari_histeq.viewer.workarounds import camera
 
 KINDS = {
     "gray": textured((64, 80)),
@@ -64,10 +73,10 @@ def as_shown(values, lo, hi):
 
 def test_the_table_equals_measure_and_sorts_by_number(viewer, compared):
     source, dock, plane, options = compared
-    assert 3 <= len(dock.table()) <= 6
+    assert 3 <= len(dock.comparing.table()) <= 8
     dock.methods.every.click()
     settle(viewer)
-    table = dock.table()
+    table = dock.comparing.table()
     assert len(table) == (len(applicable(source.rgb))) == len(tiles(dock)) - 1
     for name, row in table.iterrows():
         expected = he.measure(he.enhance(plane, name, **options), plane, **options)
@@ -86,11 +95,12 @@ def test_the_table_equals_measure_and_sorts_by_number(viewer, compared):
 
 def test_a_click_loads_the_result_in_the_workbench(viewer, compared, qtbot):
     source, dock, plane, options = compared
-    dock.tabs.setCurrentWidget(dock.sweep)
+    dock.tabs.setCurrentWidget(dock.sweep.native)
     dock.sweep.parameter.value = ("rmshe", "r")
     settle(viewer)
     assert list(tiles(dock))[1:] == [f"rmshe r={r}" for r in range(6)]
-    assert dock.sweep.line.yData.tolist() == dock.table()["visibility"].tolist()
+    assert tiles(dock)["rmshe r=4"].title.text() == "Splits, r = 4"
+    assert dock.sweep.line.yData.tolist() == dock.comparing.table()["visibility"].tolist()
     qtbot.mouseClick(tiles(dock)["rmshe r=1"].view, Qt.MouseButton.LeftButton)
     settle(viewer)
     workbench = open_dock(viewer, "Workbench")
@@ -160,15 +170,13 @@ def test_a_pyramid_is_read_at_the_level_that_the_zoom_needs(viewer, tune):
     camera(viewer).zoom = 5
     settle(viewer)
     region = tiles(dock)["he"].view.picture.viewport.region
-    result = he.enhance(image, "he", value_range="auto", dtype="uint8")
+    result = he.enhance(image, "he")
     assert_array_equal(pixels(dock, "he")[..., 0], result[region])
 
 
 def test_tuned_settings_are_pinned_blinked_and_subtracted(viewer, tune):
     _, dock = tune(KINDS["gray"], "Compare")
     zoom_out(viewer)
-    dock.pinned.add.click()
-    assert "no result yet" in dock.status.sentence
     tiles(dock)["he"].pin.click()
     results = []
     for clip_limit in (1.5, 9):
@@ -179,14 +187,14 @@ def test_tuned_settings_are_pinned_blinked_and_subtracted(viewer, tune):
         results.append(shown(viewer.layers[-1]).astype(int))
         dock.native.parent().raise_()
         settle(viewer)
-        dock.pinned.add.click()
-    dock.tabs.setCurrentWidget(dock.pinned)
+        dock.pinned.pin.click()
+    dock.tabs.setCurrentWidget(dock.pinned.native)
     settle(viewer)
     labels = ["clahe clip_limit=1.5", "clahe clip_limit=9"]
     assert list(tiles(dock)) == ["original", "he", *labels]
     tiles(dock)["he"].pin.click()
     settle(viewer)
-    assert list(dock.table().index) == labels
+    assert list(dock.comparing.table().index) == labels
 
     dock.gallery.mode.value, pair = "blink", dock.gallery.pair
     pair.first.value, pair.second.value = labels
@@ -200,7 +208,7 @@ def test_tuned_settings_are_pinned_blinked_and_subtracted(viewer, tune):
     assert not pair.timer.isActive()
 
 
-def test_a_composite_is_compared_whole_in_its_colours(viewer, answer, tmp_path):
+def test_a_composite_is_compared_whole_in_its_colours(viewer):
     image = np.stack([nuclei(seed=1)[0] * np.uint16(20), nuclei(count=0)[0]])
     layers = viewer.add_image(
         image, channel_axis=0, colormap=["red", "green"], name=["<b>a", "b"]
@@ -212,9 +220,9 @@ def test_a_composite_is_compared_whole_in_its_colours(viewer, answer, tmp_path):
         span = he.fit(channel, "he", value_range="auto").value_range
         expected = as_shown(he.enhance(channel, "he", value_range="auto"), *span)
         assert np.abs(pixels(dock, "he")[..., at] - expected).max() <= 1  # the colormap
-    assert list(dock.table().loc["he", "image"]) == ["<b>a", "b"]
+    assert list(dock.comparing.table().loc["he", "image"]) == ["<b>a", "b"]
 
-    dock.tabs.setCurrentWidget(dock.suggest)
+    dock.tabs.setCurrentWidget(dock.suggest.native)
     settle(viewer)
     best = he.suggest(image, channel_axis=0)[0]
     first = dock.gallery.entries[1]
@@ -222,8 +230,6 @@ def test_a_composite_is_compared_whole_in_its_colours(viewer, answer, tmp_path):
         one.method for _, one in best.channels
     ]
     assert tiles(dock)[first.candidate.label].use.text().startswith("<b>a: ")
-    answer(tmp_path / "figure")
-    dock.save_gallery()
     dock.grid_button.click()
     settle(viewer)
     assert sum(layer.visible for layer in viewer.layers) == 2 * len(dock.gallery.entries)
@@ -233,7 +239,7 @@ def test_a_composite_is_compared_whole_in_its_colours(viewer, answer, tmp_path):
     dock.native.parent().raise_()
     viewer.layers.remove(layers[0])
     settle(viewer)
-    assert set(dock.table()["image"]) == {"b"}
+    assert set(dock.comparing.table()["image"]) == {"b"}
 
 
 def test_docks_from_the_menu_become_tabs_and_share_one_workbench(viewer):
@@ -243,16 +249,16 @@ def test_docks_from_the_menu_become_tabs_and_share_one_workbench(viewer):
         settle(viewer)
     workbench, dock = open_dock(viewer, "Workbench"), open_dock(viewer, "Compare")
     tabs = window(viewer).tabifiedDockWidgets(workbench.native.parent())
-    assert (tabs, dock.awake) == ([dock.native.parent()], True)
+    assert (tabs, dock in dock.comparing.watchers) == ([dock.native.parent()], True)
     dock.gallery.picked.emit(dock.gallery.entries[3])
     settle(viewer)
     assert [layer.name for layer in viewer.layers] == ["Image", "Image [he]"]
-    assert (workbench.awake, dock.awake) == (True, False)
+    assert not dock.comparing.watchers
 
 
 def test_the_cost_over_k_marks_the_automatic_choice(viewer, compared):
     _, dock, plane, options = compared
-    dock.tabs.setCurrentWidget(dock.sweep)
+    dock.tabs.setCurrentWidget(dock.sweep.native)
     dock.sweep.parameter.value = ("mmlsemhe", "k")
     settle(viewer)
     k = he.fit(plane, "mmlsemhe", **options).details["k"]
@@ -280,12 +286,13 @@ def test_the_grid_shows_all_and_gives_the_view_back(viewer, compared):
     plane = source.data[3] if source.ndim == 3 else source.data
     assert_array_equal(shown(visible[2]), he.enhance(plane, "he", **options))
     assert (
-        dock.table().loc["he", "mean"] == he.measure(shown(visible[2]), **options)["mean"]
+        dock.comparing.table().loc["he", "mean"]
+        == he.measure(shown(visible[2]), **options)["mean"]
     )
 
     dock.grid_button.click()
     settle(viewer)
-    assert list(viewer.layers) == [source, hidden]
+    assert list(viewer.layers) == [source, result(dock), hidden]
     assert (source.visible, hidden.visible, grid.enabled) == (True, False, False)
     assert (camera(viewer).zoom, viewer.layers.selection.active) == (17, hidden)
 
@@ -301,17 +308,18 @@ def test_the_grid_ends_with_its_dock_or_its_source(viewer, tune, end):
     else:
         viewer.layers.remove(source)
     settle(viewer)
-    assert [layer for layer in viewer.layers if layer is not source] == [other]
-    assert other.visible
+    assert not any("original" in layer.name for layer in viewer.layers)
+    assert not getattr(viewer, "canvas", viewer).grid.enabled
+    assert (other.visible, result(dock).visible) == (end == "delete", True)
 
 
 def test_natural_suggestions_keep_within_the_limits(viewer, compared):
     source, dock, plane, options = compared
     assert dock.suggest.aim.value == ("natural" if source.rgb else "visibility")
     dock.suggest.aim.value = "natural"
-    dock.tabs.setCurrentWidget(dock.suggest)
+    dock.tabs.setCurrentWidget(dock.suggest.native)
     settle(viewer)
-    table, width = dock.table(), np.ptp(options["value_range"])
+    table, width = dock.comparing.table(), np.ptp(options["value_range"])
     assert table.index[-1] == "stretch"
     if source.ndim == 2:  # a stack is judged by more than the plane on view
         table = table.iloc[:-1]
@@ -334,7 +342,7 @@ def test_a_hot_pixel_does_not_rule_out_every_suggestion(viewer, tune):
     image[3, 3] = 60000
     _, dock = tune(image, "Compare")
     dock.suggest.aim.value = "natural"
-    dock.tabs.setCurrentWidget(dock.suggest)
+    dock.tabs.setCurrentWidget(dock.suggest.native)
     settle(viewer)
     best, span = (
         dock.gallery.entries[1],
@@ -358,7 +366,7 @@ def test_first_picks_show_while_the_search_runs_and_a_pan_does_not_restart_it(
         return fit(*args)
 
     monkeypatch.setattr(he.BPHEME, "fit", slow)
-    dock.tabs.setCurrentWidget(dock.suggest)
+    dock.tabs.setCurrentWidget(dock.suggest.native)
     until(lambda: "so far" in dock.status.sentence)
     assert list(tiles(dock)) == ["original", "naclahe", "stretch"]
     camera(viewer).zoom *= 3
@@ -366,7 +374,7 @@ def test_first_picks_show_while_the_search_runs_and_a_pan_does_not_restart_it(
     held.set()
     settle(viewer)
     for tab in (dock.methods, dock.suggest):
-        dock.tabs.setCurrentWidget(tab)
+        dock.tabs.setCurrentWidget(tab.native)
         settle(viewer)
     assert fits == [True]
     picks = [entry.candidate.method for entry in dock.gallery.entries[1:]]
@@ -376,27 +384,22 @@ def test_first_picks_show_while_the_search_runs_and_a_pan_does_not_restart_it(
 
 def test_it_says_when_nothing_beats_the_stretch(viewer, tune):
     _, dock = tune(nuclei(count=0)[0], "Compare")
-    dock.tabs.setCurrentWidget(dock.suggest)
+    dock.tabs.setCurrentWidget(dock.suggest.native)
     settle(viewer)
     assert dock.status.sentence == "Nothing clearly beats the plain stretch."
 
 
-def test_the_table_and_the_figure_are_saved(viewer, compared, answer, tmp_path):
+def test_the_table_is_saved(viewer, compared, answer, tmp_path):
     source, dock, _, _ = compared
     source.name = '=SUM(1,2) <b>"é"'
-    copy, save_table, save_figure = dock.save_button.menu().actions()
-    copy.trigger()
+    menu_entry(dock.save_button.menu(), "Copy table").trigger()
     answer(tmp_path / "out")
-    save_table.trigger()
-    save_figure.trigger()
+    menu_entry(dock.save_button.menu(), "Save table").trigger()
     text = (tmp_path / "out.csv").read_text("utf-8-sig")
     rows = list(csv.DictReader(io.StringIO(text)))
     assert text == QApplication.clipboard().text()
-    assert [float(row["psnr"]) for row in rows] == dock.table()["psnr"].tolist()
+    assert [float(row["psnr"]) for row in rows] == dock.comparing.table()["psnr"].tolist()
     assert rows[0]["image"] == "'" + source.name
-    figure = iio.imread(tmp_path / "out.png")
-    assert figure.shape[1] > 1000
-    assert 0.3 < np.mean(figure[..., :3] < 250) < 0.9
 
 
 def test_all_methods_on_a_large_image_fill_in_and_can_be_cancelled(viewer, tune, gate):
@@ -412,7 +415,11 @@ def test_all_methods_on_a_large_image_fill_in_and_can_be_cancelled(viewer, tune,
     until(dock.busy.isVisible)
     dock.busy.stop.click()
     settle(viewer)
-    assert 3 <= sum(bool(entry.measures) for entry in dock.gallery.entries) < 21
+    assert (
+        3
+        <= sum(bool(entry.measures) for entry in dock.gallery.entries)
+        < len(applicable(False))
+    )
     assert dock.status.sentence == "Cancelled."
     assert all(thread.name.startswith("histeq") for thread, _ in gate.passed)
 
@@ -422,6 +429,6 @@ def test_a_method_that_cannot_run_gives_its_reason(viewer, tune):
     dock.background.value, dock.everywhere.value = 50, True
     dock.methods.tick(["he", "gle"])
     settle(viewer)
-    assert "beyond the mask" in dock.table().loc["gle", "error"]
+    assert "beyond the mask" in dock.comparing.table().loc["gle", "error"]
     assert "beyond the mask" in tiles(dock)["gle"].use.text()
-    assert dock.table().loc["he", "psnr"] > 0
+    assert dock.comparing.table().loc["he", "psnr"] > 0

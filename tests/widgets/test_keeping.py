@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import tifffile
-from driving import choose, open_dock, recipe_of, settle, textured, until, whole
+from driving import choose, open_dock, recipe_of, result, settle, textured, until, whole
 from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QApplication
 
@@ -66,11 +66,12 @@ def test_a_loaded_recipe_sets_every_control(viewer, tuned, answer, tmp_path, rec
 def test_the_controls_are_restored_from_a_kept_layer(viewer, tuned):
     _, widget, kept = tuned
     widget.keep()
+    settle(viewer)
     widget.method.value, widget.scope.value = "he", "plane"
     viewer.layers.selection.active = kept
     choose(widget, "Load from")
     settle(viewer)
-    assert recipe_of(widget.preview.layer) == recipe_of(kept)
+    assert recipe_of(result(widget)) == recipe_of(kept)
 
 
 def test_recipes_that_cannot_be_used_say_why(viewer, tuned, answer, tmp_path):
@@ -84,10 +85,10 @@ def test_recipes_that_cannot_be_used_say_why(viewer, tuned, answer, tmp_path):
         path.write_text(text)
         choose(widget, "Load recipe")
         settle(viewer)
-        assert reason in widget.status.sentence
+        assert reason in widget.status.note.sentence
     widget.mask.value = viewer.add_labels(np.ones(STACK.shape, np.uint8))
     settle(viewer)
-    assert recipe_of(widget.preview.layer).needs_mask
+    assert recipe_of(result(widget)).needs_mask
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.ome.tif", "a.ome.zarr"])
@@ -95,7 +96,7 @@ def test_export_keeps_pixels_axes_and_calibration(viewer, tune, answer, tmp_path
     about = {"scale": (2, 0.5, 0.5), "units": ("um",) * 3, "axis_labels": tuple("zyx")}
     _, widget = tune(STACK, **about)
     answer(path := tmp_path / name)
-    choose(widget, "Export")
+    choose(widget, "Export data")
     settle(viewer)
     layer = viewer.layers[-1]
     picture = open_image(path)
@@ -117,10 +118,10 @@ def test_export_reads_the_calibration_from_the_file_and_spares_it(viewer, answer
     widget = open_dock(viewer, "Workbench")
     settle(viewer)
     answer(file)
-    choose(widget, "Export")
-    assert "would overwrite the input" in widget.status.sentence
+    choose(widget, "Export data")
+    assert "would overwrite the input" in widget.status.note.sentence
     answer(tmp_path / "out.tif")
-    choose(widget, "Export")
+    choose(widget, "Export data")
     settle(viewer)
     with tifffile.TiffFile(tmp_path / "out.tif") as written:
         assert (written.series[0].axes, written.pages[0].resolution) == ("TYX", (4, 4))
@@ -131,9 +132,9 @@ def test_a_cancelled_export_leaves_nothing(viewer, tuned, gate, answer, tmp_path
     _, widget, _ = tuned
     answer(tmp_path / "a.tif")
     gate.close()
-    choose(widget, "Export")
-    until(widget.recipes.busy.isVisible)
-    widget.recipes.busy.stop.click()
+    choose(widget, "Export data")
+    until(widget.status.files_busy.isVisible)
+    widget.status.files_busy.stop.click()
     settle(viewer)
     assert not list(tmp_path.iterdir())
 

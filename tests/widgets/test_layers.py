@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from driving import (
     by_default,
+    choose,
     menu_entry,
     open_dock,
     recipe_of,
+    result,
     settle,
     shown,
     spanning,
@@ -18,10 +20,12 @@ from driving import (
     until,
     whole,
 )
-from napari_histeq.widgets.parts.canvas import find_canvas
-from napari_histeq.widgets.viewer import geometry, viewport
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtTest import QTest
+
+import napari_histeq as he
+from napari_histeq.viewer import geometry, viewport
+from napari_histeq.viewer.workarounds import camera
 
 IMAGE = textured((64, 80))
 PLACED = {
@@ -45,15 +49,15 @@ def test_the_result_overlays_its_source(viewer, tune, later):
     assert_allclose(layer.data_to_world((9, 11)), source.data_to_world((9, 11)))
     assert (layer.units, layer.axis_labels) == (source.units, ("y", "x"))
     assert layer.colormap.name == "magma"
-    assert viewer.layers.selection.active is source
+    assert viewer.layers.selection.active is layer
 
 
 def test_an_empty_viewer_says_what_to_do_and_takes_up_the_first_image(viewer):
     widget = open_dock(viewer, "Workbench")
-    assert "Choose an image" in widget.status.sentence
+    assert "Open an image" in widget.status.note.sentence
     viewer.add_image(IMAGE)
     settle(viewer)
-    assert_array_equal(viewer.layers[1].data, by_default(IMAGE, "clahe"))
+    assert_array_equal(viewer.layers[1].data, recipe_of(viewer.layers[1]).apply(IMAGE))
 
 
 def test_layers_are_tracked_through_renaming_and_reordering(viewer, tune):
@@ -68,7 +72,7 @@ def test_layers_are_tracked_through_renaming_and_reordering(viewer, tune):
     assert_array_equal(layer.data, by_default(IMAGE, "clahe", clip_limit=6))
     widget.image.value = other
     settle(viewer)
-    assert [layer.name for layer in viewer.layers] == ["other", "other [clahe]", "renamed"]
+    assert [layer for layer in viewer.layers if layer.visible] == [other, result(widget)]
 
 
 @pytest.mark.parametrize(
@@ -101,7 +105,6 @@ def test_a_deleted_result_stays_gone_until_a_control_changes(viewer, tune):
     source, widget = tune(textured((4, 40, 48)))
     viewer.layers.pop()
     viewer.dims.set_current_step(0, 3)
-    source.contrast_limits = (5, 100)
     source.data = source.data[::-1]
     settle(viewer)
     assert list(viewer.layers) == [source]
@@ -133,17 +136,18 @@ def test_a_late_answer_does_not_bring_back_a_deleted_source(viewer, tune, gate):
     assert not viewer.layers
 
 
-def test_widgets_can_be_chained_but_not_looped(viewer, tune):
+def test_two_methods_are_chained_as_a_choice(viewer, tune):
     source, first = tune(IMAGE, "rmshe")
-    viewer.layers.selection.active = first.preview.layer
-    second = open_dock(viewer, "clahe")
-    assert second.image.value is source
-    second.image.value = first.preview.layer
     first.r.value = 1
+    choose(first, "Apply a second method")
     settle(viewer)
-    assert first.image.choices == (source,)
-    expected = by_default(by_default(IMAGE, "rmshe", r=1), "clahe")
-    assert_array_equal(second.preview.layer.data, expected)
+    second = open_dock(viewer, "clahe")
+    settle(viewer)
+    second.clip_limit.value = 2
+    settle(viewer)
+    assert second.image.value is not source
+    expected = he.enhance(he.enhance(IMAGE, "rmshe", r=1), "clahe", clip_limit=2)
+    assert_array_equal(result(second).data, expected)
 
 
 def test_a_hidden_dock_does_no_work_and_catches_up(viewer, tune, gate):
@@ -178,7 +182,7 @@ def test_closing_the_viewer_during_a_job_ends_it(viewer, tune, gate):
     _, widget = tune(IMAGE)
     gate.close()
     widget.clip_limit.value = 5
-    until(widget.busy.isVisible)
+    until(widget.status.busy.isVisible)
     (thread, _) = gate.passed[-1]
     viewer.close()
     until(lambda: not thread.is_alive())
@@ -189,7 +193,7 @@ def test_samples(viewer, key):
     (source,) = viewer.open_sample("napari-histeq", key)
     widget = open_dock(viewer, "Workbench")
     settle(viewer)
-    layer = widget.preview.layer
+    layer = result(widget)
     assert_array_equal(whole(layer), recipe_of(layer).apply(source.data))
     assert whole(layer).std() > source.data.std()
 
@@ -220,28 +224,31 @@ def pick(picker, layer):
 )
 def test_an_image_that_is_picked_comes_into_view(viewer, tune, place):
     _, widget = tune(textured((1, 40, 48)), units="um")
-    camera, image = geometry.camera(viewer), textured((9, 40, 48))
+    view, image = camera(viewer), textured((9, 40, 48))
     other = viewer.add_image(image, name="other", **{"units": "um"} | place)
-    pick(widget.picker, other)
     settle(viewer)
-    canvas = find_canvas(widget.native)
+    pick(widget.image, other)
+    settle(viewer)
+    canvas = widget.session.canvas
     assert viewport.on_canvas(viewer, other, canvas).region == np.s_[4:5, 0:40, 0:48]
-    assert_array_equal(shown(widget.preview.layer), whole(widget.preview.layer)[4])
+    assert_array_equal(shown(result(widget)), whole(result(widget))[4])
     pixel = {"um": 1, "mm": 1000, "nm": 1}[place.get("units", "um")]  # in the smaller unit
-    filled = camera.zoom * pixel * np.divide((40, 48), (canvas.height(), canvas.width()))
+    filled = view.zoom * pixel * np.divide((40, 48), canvas.size)
     assert 0.8 < filled.max() <= 1
 
 
 def test_picking_an_image_that_is_in_view_leaves_the_view_alone(viewer, tune):
     _, widget = tune(textured((9, 40, 48)))
     other = viewer.add_image(textured((9, 40, 48)), name="other")
-    camera = geometry.camera(viewer)
-    camera.zoom *= 5
-    viewer.dims.set_point(0, 8)
-    before = camera.zoom, camera.center, viewer.dims.point
-    pick(widget.picker, other)
     settle(viewer)
-    assert (camera.zoom, camera.center, viewer.dims.point) == before
+    view = camera(viewer)
+    view.zoom *= 5
+    viewer.dims.set_point(0, 8)
+    before = view.zoom, view.center, viewer.dims.point
+    settle(viewer)
+    pick(widget.image, other)
+    settle(viewer)
+    assert (view.zoom, view.center, viewer.dims.point) == before
 
 
 def test_a_layer_in_millimetres_is_located_in_a_world_of_micrometres(viewer, tune):
@@ -251,13 +258,13 @@ def test_a_layer_in_millimetres_is_located_in_a_world_of_micrometres(viewer, tun
     viewer.dims.set_point(0, 6000)
     settle(viewer)
     assert_array_equal(shown(source), image[3])
-    (view,) = geometry.views(widget.preview.layer, viewer.dims)
+    (view,) = geometry.views(result(widget), viewer.dims)
     assert view.region[0] == slice(3, 4)
 
-    viewport.bring_into_view(viewer, source, widget.native)
-    canvas = find_canvas(widget.native)
+    widget.session.stage.look_anew()
+    canvas = widget.session.canvas
     assert viewport.on_canvas(viewer, source, canvas).region == np.s_[4:5, 0:40, 0:48]
-    geometry.camera(viewer).zoom *= 4
+    camera(viewer).zoom *= 4
     columns = viewport.on_canvas(viewer, source, canvas).region[2]
     assert 0 < columns.start < 24 < columns.stop < 48
 
@@ -266,5 +273,5 @@ def test_a_layer_in_millimetres_is_located_in_a_world_of_micrometres(viewer, tun
     settle(viewer)
     inside = np.zeros((40, 48), bool)
     inside[10:20, 10:30] = True
-    layer = widget.preview.layer
+    layer = result(widget)
     assert_array_equal(whole(layer), recipe_of(layer).apply(image, mask=inside))

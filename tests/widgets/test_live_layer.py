@@ -7,12 +7,13 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from driving import by_default, settle, shown, textured, until, whole
+from driving import by_default, result, settle, shown, textured, until, whole
 from napari.layers import Labels, _layer_actions
-from napari_histeq.widgets.viewer import watched
-from napari_histeq.widgets.viewer.geometry import camera
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import qInstallMessageHandler
+
+from napari_histeq.viewer import edits
+from napari_histeq.viewer.workarounds import camera
 
 HYPER = textured((2, 5, 24, 32), np.uint16, 3000)
 EXPECTED = by_default(HYPER, "clahe", axes=(2, 3))
@@ -22,7 +23,7 @@ EXPECTED = by_default(HYPER, "clahe", axes=(2, 3))
 @pytest.mark.parametrize("kept", [False, True])
 def test_napari_s_layer_menu_and_writer(viewer, tune, tmp_path, kept):
     _, widget = tune(HYPER, axis_labels=tuple("tzyx"))
-    layer = widget.preview.layer
+    layer = result(widget)
     if kept:
         widget.keep()
         widget.wait()
@@ -50,7 +51,7 @@ def test_napari_s_layer_menu_and_writer(viewer, tune, tmp_path, kept):
 
 def test_dask_and_split_stack_compute_only_what_is_drawn(viewer, tune, gate):
     _, widget = tune(HYPER, axis_labels=tuple("tzyx"))
-    layer = viewer.layers.selection.active = widget.preview.layer
+    layer = viewer.layers.selection.active = result(widget)
     gate.passed.clear()
     da.from_array(layer.data)
     assert not gate.passed
@@ -68,7 +69,7 @@ def test_a_script_can_wait_for_the_picture(viewer, tune, gate):
         widget.wait(0.05)
     gate.opened.set()
     widget.wait()
-    assert_array_equal(shown(widget.preview.layer), EXPECTED[0, 4])
+    assert_array_equal(shown(result(widget)), EXPECTED[0, 4])
 
 
 def test_a_result_far_above_255_can_turn_into_uint8(viewer, tune):
@@ -76,9 +77,7 @@ def test_a_result_far_above_255_can_turn_into_uint8(viewer, tune):
     _, widget = tune(image)
     widget.dtype.value = "uint8"
     widget.wait()
-    assert_array_equal(
-        shown(widget.preview.layer), by_default(image, "clahe", dtype="uint8")
-    )
+    assert_array_equal(shown(result(widget)), by_default(image, "clahe", dtype="uint8"))
 
 
 def test_qt_has_no_complaint_while_layers_come_and_go(viewer, tune):
@@ -105,10 +104,10 @@ def test_qt_has_no_complaint_while_layers_come_and_go(viewer, tune):
 def test_a_large_plane_maps_what_is_on_screen_and_reads_exact(
     viewer, tune, gate, monkeypatch, tmp_path, method, name
 ):
-    monkeypatch.setattr(watched, "_MOST_DRAWN_PIXELS", 1 << 20)
+    monkeypatch.setattr(edits, "_MOST_DRAWN_PIXELS", 1 << 20)
     image = np.tile(textured((500, 601), np.uint16, 3000), (5, 5))
     _, widget = tune(image, method)
-    layer, expected = widget.preview.layer, by_default(image, method, **{name: 5})
+    layer, expected = result(widget), by_default(image, method, **{name: 5})
     camera(viewer).zoom *= 16
     until(lambda: layer.data_level == 0)
     settle(viewer)

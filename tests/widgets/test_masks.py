@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from driving import by_default, settle, shown, textured, whole
+from driving import by_default, follow, said, settle, shown, textured, whole
 from numpy.testing import assert_array_equal
 
 import napari_histeq as he
@@ -15,7 +15,7 @@ def test_the_result_follows_painting_and_undo(viewer, tune):
     layer, labels = viewer.layers[-1], viewer.add_labels(np.zeros(IMAGE.shape, np.uint8))
     widget.mask.value = labels
     settle(viewer)
-    assert "No pixel" in widget.setting.note.sentence
+    assert "No pixel" in said(widget)
     labels.brush_size = 30
     for step in (
         lambda: labels.paint((20, 20), 1),
@@ -26,10 +26,9 @@ def test_the_result_follows_painting_and_undo(viewer, tune):
         settle(viewer)
         assert_array_equal(layer.data, by_default(IMAGE, "clahe", mask=labels.data > 0))
     inside = labels.data > 0
-    histograms, metrics = (inspector.panel for inspector in widget.inspectors)
+    histograms, metrics = widget.histograms.panel, widget.metrics.panel
     assert histograms.histograms.after.counts.sum() == inside.sum()
-    span = he.fit(IMAGE, "he", value_range="auto", mask=inside).value_range
-    after = he.measure(layer.data, IMAGE.clip(*span), mask=inside, value_range=span)
+    after = he.measure(layer.data, IMAGE, mask=inside)
     assert metrics.measures[1] == pytest.approx(after, nan_ok=True)
     widget.everywhere.value = True
     settle(viewer)
@@ -55,7 +54,7 @@ def test_an_ellipse_has_its_area(viewer, tune):
     _, widget = tune(textured((300, 300)))
     widget.mask.value = viewer.add_shapes([[(150, 150), (100, 140)]], shape_type="ellipse")
     settle(viewer)
-    counted = widget.inspectors[0].panel.histograms.before.counts.sum()
+    counted = widget.histograms.panel.histograms.before.counts.sum()
     assert counted == pytest.approx(np.pi * 100.5 * 140.5, rel=0.005)
 
 
@@ -63,10 +62,16 @@ def test_padding_is_noticed_and_left_out(viewer, tune):
     ct = textured((64, 80), np.int16, 2000)
     ct[:20] = -2000
     _, widget = tune(ct)
-    assert "31 % are -2000" in widget.setting.note.sentence
-    widget.setting.note.follow()
+    assert "fill value -2000" in said(widget)
+    follow(widget, "Take them in")
     settle(viewer)
-    assert_array_equal(viewer.layers[-1].data, by_default(ct, "clahe", mask=ct > -2000))
+    assert "31 % of the pixels are -2000" in said(widget)
+    follow(widget, "Ignore them")
+    settle(viewer)
+    assert_array_equal(
+        viewer.layers[-1].data,
+        he.enhance(ct, "clahe", mask=ct > -2000, value_range="median"),
+    )
 
 
 @pytest.mark.parametrize(
@@ -77,7 +82,7 @@ def test_labels_that_lie_elsewhere_are_refused(viewer, tune, shape, scale, reaso
     _, widget = tune(IMAGE)
     widget.mask.value = viewer.add_labels(np.ones(shape, np.uint8), scale=scale)
     settle(viewer)
-    assert reason in widget.status.sentence
+    assert reason in widget.status.note.sentence
 
 
 def test_painting_does_not_reach_a_kept_layer(viewer, tune):

@@ -6,6 +6,7 @@ from driving import (
     drag,
     open_dock,
     recipe_of,
+    result,
     settle,
     shown,
     spanning,
@@ -29,7 +30,7 @@ def test_histograms_show_counts_curve_and_thresholds(viewer, tune):
     _, widget = tune(IMAGE)
     widget.method.value = "rmshe"
     settle(viewer)
-    panel, fitted = widget.inspectors[0].panel, he.fit(IMAGE, "rmshe")
+    panel, fitted = widget.histograms.panel, he.fit(IMAGE, "rmshe")
     for bars, pixels in (
         (panel.histograms.before, IMAGE),
         (panel.histograms.after, fitted.apply(IMAGE)),
@@ -50,7 +51,7 @@ def test_histograms_show_counts_curve_and_thresholds(viewer, tune):
 def test_rgb_has_a_histogram_per_channel_and_the_colour_metrics(viewer, tune):
     image = KINDS["rgb"]
     _, widget = tune(image)
-    histograms, metrics = (inspector.panel for inspector in widget.inspectors)
+    histograms, metrics = widget.histograms.panel, widget.metrics.panel
     expected = [np.bincount(image[..., c].ravel(), minlength=256) for c in range(3)]
     assert_array_equal(histograms.histograms.before.counts, expected)
     after = he.measure(viewer.layers[-1].data, image)
@@ -63,16 +64,16 @@ def test_both_panels_follow_the_plane_on_view(viewer, tune):
     source, widget = tune(STACK)
     viewer.dims.set_current_step(0, 3)
     settle(viewer)
-    histograms, metrics = (inspector.panel for inspector in widget.inspectors)
+    histograms, metrics = widget.histograms.panel, widget.metrics.panel
     bars, span = histograms.histograms.before, source.contrast_limits
     assert_array_equal(bars.counts[0], np.histogram(STACK[3], bars.edges)[0])
     after = he.measure(shown(viewer.layers[-1]), STACK[3], value_range=span)
-    assert metrics.measures == (he.measure(STACK[3], value_range=span), after)
+    assert metrics.measures[:2] == (he.measure(STACK[3], value_range=span), after)
 
 
 def test_slow_metrics_are_marked_and_hold_nothing_back(viewer, tune, gate, monkeypatch):
     _, widget = tune(IMAGE)
-    panel, slow = widget.inspectors[1].panel, type(gate)()
+    panel, slow = widget.metrics.panel, type(gate)()
     monkeypatch.setattr(
         inspection, "measure", lambda *a, **k: slow.stop_here() or he.measure(*a, **k)
     )
@@ -90,30 +91,29 @@ def test_slow_metrics_are_marked_and_hold_nothing_back(viewer, tune, gate, monke
 
 def test_the_workbench_s_plots_stay_with_a_kept_layer(viewer, tune):
     _, widget = tune(IMAGE)
-    panel = widget.inspectors[1].panel
+    panel = widget.metrics.panel
     widget.keep()
     settle(viewer)
     assert panel.measures[1] == he.measure(viewer.layers[-1].data, IMAGE)
     viewer.layers.pop()
+    settle(viewer)
     assert panel.measures is None
 
 
-def test_the_docks_follow_the_selected_layer_whichever_widget_made_it(viewer, tune):
-    _, first = tune(IMAGE, "he")
-    second, metrics, histograms = (
-        open_dock(viewer, n) for n in ("gle", "Metrics", "Histograms")
-    )
-    settle(viewer)
-    layers = first.preview.layer, second.preview.layer
-    second.keep()
-    for layer in layers:
-        viewer.layers.selection.active = layer
+def test_the_plot_docks_show_what_any_widget_has_set(viewer, tune):
+    tune(IMAGE, "he")
+    metrics, histograms = (open_dock(viewer, name) for name in ("Metrics", "Histograms"))
+    for name in ("he", "gle"):
+        widget = open_dock(viewer, name)
         settle(viewer)
-        assert metrics.inspector.panel.measures[1] == he.measure(layer.data, IMAGE)
-        counts = histograms.inspector.panel.histograms.after.counts[0]
-        assert_array_equal(counts, np.bincount(layer.data.ravel(), minlength=256))
+        assert metrics.metrics.panel.measures.after == he.measure(
+            he.enhance(IMAGE, name), IMAGE
+        )
+        counts = histograms.histograms.panel.histograms.after.counts[0]
+        assert_array_equal(counts, np.bincount(result(widget).data.ravel(), minlength=256))
     viewer.layers.clear()
-    assert metrics.inspector.panel.measures is None
+    settle(viewer)
+    assert metrics.metrics.panel.measures is None
 
 
 @every_kind
@@ -122,7 +122,7 @@ def test_dragging_a_dot_shapes_the_target(viewer, tune, image, method):
     source, widget = tune(image)
     widget.method.value = method
     settle(viewer)
-    layer, panel = viewer.layers[-1], widget.inspectors[0].panel
+    layer, panel = viewer.layers[-1], widget.histograms.panel
     before, dot = shown(layer).mean(), panel.handles[7].pos()
     start, end = (
         panel.plot.mapFromScene(panel.plot.box.mapViewToScene(point))
@@ -145,19 +145,19 @@ def test_split_view_and_hold(viewer, tune, qtbot, image):
         return viewer.screenshot(canvas_only=True, flash=False)
 
     viewer.reset_view()
-    controls, layers, result = widget.before_after, list(viewer.layers), canvas()
+    controls, layers, enhanced = widget.before_after, list(viewer.layers), canvas()
     qtbot.mousePress(controls.hold, Qt.MouseButton.LeftButton)
     original = canvas()
     qtbot.mouseRelease(controls.hold, Qt.MouseButton.LeftButton)
-    assert_array_equal(canvas(), result)
+    assert_array_equal(canvas(), enhanced)
 
-    height, width, _ = result.shape
+    height, width, _ = enhanced.shape
     row = height // 2 + 3  # the middle lies on the edge between two of the image's rows
     left, right = (np.s_[row, at : at + 40] for at in (width // 3, 2 * width // 3))
-    assert (original[left] != result[left]).any()
+    assert (original[left] != enhanced[left]).any()
     controls.split.click()
     assert_array_equal(canvas()[left], original[left])
-    assert_array_equal(canvas()[right], result[right])
+    assert_array_equal(canvas()[right], enhanced[right])
     assert widget.image.choices == (source,)
 
     surface = window(viewer)._qt_viewer.canvas.native
@@ -166,7 +166,7 @@ def test_split_view_and_hold(viewer, tune, qtbot, image):
     assert controls.divider.value() > 750
     assert_array_equal(canvas()[right], original[right])
     controls.divider.setValue(100)
-    assert_array_equal(canvas()[left], result[left])
+    assert_array_equal(canvas()[left], enhanced[left])
     controls.split.click()
     assert list(viewer.layers) == layers
 
@@ -178,7 +178,7 @@ def test_a_method_s_widget_and_both_docks_fit_above_each_other(viewer, tune):
         settle(viewer)
     control = docks[0].rho.slider
     assert control.visibleRegion().boundingRect() == control.rect()
-    assert not docks[2].inspector.panel._cells["ssim"][1].visibleRegion().isEmpty()
+    assert not docks[2].metrics.panel._cells["ssim"][1].visibleRegion().isEmpty()
 
 
 @pytest.mark.parametrize("name", ["Workbench", "Compare", "Histograms", "Metrics", "Batch"])

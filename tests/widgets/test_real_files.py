@@ -5,14 +5,25 @@ import os
 import napari
 import numpy as np
 import pytest
-from driving import drop, open_dock, recipe_of, settle, shown, spin, whole, window
+from driving import (
+    drop,
+    open_dock,
+    open_file,
+    recipe_of,
+    result,
+    results,
+    settle,
+    shown,
+    whole,
+    window,
+)
 from napari.settings import get_settings
-from napari_histeq.widgets.viewer import geometry, opening
-from napari_histeq.widgets.viewer.origins import ORIGINS
 from numpy.testing import assert_array_equal
 
 from napari_histeq import __main__, cli
 from napari_histeq.files.reading import open_image
+from napari_histeq.viewer import describing
+from napari_histeq.viewer.workarounds import camera
 from napari_histeq.widgets import launcher
 
 FILES = [
@@ -31,9 +42,10 @@ FILES = [
 ]
 
 
-def results(viewer):
+def with_sources(widget):
     """List each enhanced layer with its source."""
-    return [(x, ORIGINS[x].source()) for x in viewer.layers if x in ORIGINS]
+    sources = widget.session.sources.layers(widget.session.model.current)
+    return list(zip(results(widget), sources, strict=True))
 
 
 def test_no_file_is_left_out(data):
@@ -42,7 +54,7 @@ def test_no_file_is_left_out(data):
 
 @pytest.mark.parametrize("name", FILES)
 def test_tuning(viewer, data, name):
-    sources = opening.open_file(viewer, data / "real" / name)
+    sources = open_file(viewer, data / "real" / name)
     before, widget = {x: whole(x).copy() for x in sources}, open_dock(viewer, "Workbench")
     settle(viewer)
     for method, scope, values in (
@@ -53,8 +65,8 @@ def test_tuning(viewer, data, name):
         for key, value in values.items():
             widget[key].value = value
         settle(viewer)
-        assert (widget.status.sentence, bool(results(viewer))) == ("", True)
-        for layer, source in results(viewer):
+        assert (widget.status.note.sentence, bool(with_sources(widget))) == ("", True)
+        for layer, source in with_sources(widget):
             assert vars(recipe_of(layer).method).items() >= values.items()
             assert_array_equal(whole(layer), recipe_of(layer).apply(before[source]))
             assert np.mean(whole(layer) != before[source]) > 0.05
@@ -64,10 +76,10 @@ def test_tuning(viewer, data, name):
 
 @pytest.mark.parametrize("name", ["real/mri_gd.nii.gz", "formats/series/enhanced_4d"])
 def test_a_layers_recipe_gives_its_pixels_on_the_command_line(viewer, data, tmp_path, name):
-    opening.open_file(viewer, data / name)
-    open_dock(viewer, "Workbench")
+    open_file(viewer, data / name)
+    widget = open_dock(viewer, "Workbench")
     settle(viewer)
-    [(layer, _)] = results(viewer)
+    [(layer, _)] = with_sources(widget)
     recipe_of(layer).save(recipe := tmp_path / "r.json")
     words = [
         "enhance",
@@ -101,24 +113,20 @@ def test_the_launcher_docks_the_workbench(
     monkeypatch.setattr(napari, "Viewer", lambda: viewer)
     monkeypatch.setattr(napari, "run", lambda: settle(viewer))
     __main__._main(arguments)
-    sources = [layer for layer in viewer.layers if layer not in ORIGINS]
+    sources = [layer for layer in viewer.layers if "histeq" not in layer.metadata]
     assert ["".join(layer.axis_labels) for layer in sources] == [labels] * channels
-    assert results(viewer)
+    assert len(viewer.layers) == 2 * channels
 
 
-def test_the_launchers_picture_fills_the_canvas_once_the_window_has_its_size(
-    viewer, monkeypatch
-):
-    monkeypatch.setattr(launcher, "_SETTLING_MS", 600_000)  # however slow the machine
+def test_the_launchers_picture_fills_the_canvas_once_the_window_has_its_size(viewer):
     launcher.start(viewer, None)
     for size in ((1100, 740), (1550, 950)):  # as a window manager does, a moment later
-        before = (camera := geometry.camera(viewer)).zoom
+        before = camera(viewer).zoom
         viewer.window.resize(*size)
-        for _ in range(20):  # `settle` would wait for the launcher to stop watching
-            spin()
-    shown_at = camera.zoom
+        settle(viewer)
+    shown_at = camera(viewer).zoom
     viewer.reset_view()
-    assert before < camera.zoom == pytest.approx(shown_at)
+    assert before < camera(viewer).zoom == pytest.approx(shown_at)
 
 
 @pytest.mark.filterwarnings("ignore:Function. .QDragEnterEvent")  # PySide 6.12 has another
@@ -137,9 +145,9 @@ def test_the_launchers_sample_gives_way_to_a_file(viewer, data, answer, way):
         answer(path)
         widget.opener.ask_folder()
     settle(viewer)
-    assert list(viewer.layers) == [widget.image.value, widget.preview.layer]
-    assert opening.described(widget.image.value).path == path
-    assert shown(widget.preview.layer).std() > 0
+    assert list(viewer.layers) == [widget.image.value, result(widget)]
+    assert describing.described(widget.image.value).path == path
+    assert shown(result(widget)).std() > 0
 
 
 def test_a_dropped_composite_is_reopened_in_its_colours(viewer, data):
@@ -149,7 +157,7 @@ def test_a_dropped_composite_is_reopened_in_its_colours(viewer, data):
     assert "channels" in widget.opener.note.sentence
     widget.opener.note.follow()
     settle(viewer)
-    colours = [layer.colormap.name for layer in widget.previews.layers]
+    colours = [layer.colormap.name for layer in results(widget)]
     assert (colours, len(viewer.layers)) == (["cyan", "magenta", "yellow"], 6)
 
 
@@ -160,7 +168,7 @@ def test_an_opened_composite_fills_the_canvas_alone(viewer, data, answer):
     answer(data / "real/hyperstack_zcyx_dna.tif")
     widget.opener.ask_file()
     settle(viewer)
-    assert [layer for layer in viewer.layers if layer.visible] == widget.previews.layers
+    assert [layer for layer in viewer.layers if layer.visible] == results(widget)
     assert earlier in viewer.layers
     lit = viewer.screenshot(canvas_only=True, flash=False)[..., :3].any(-1)
     assert 0.8 < max(lit.any(0).mean(), lit.any(1).mean()) < 1

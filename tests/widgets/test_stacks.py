@@ -6,15 +6,25 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from driving import by_default, recipe_of, settle, shown, spanning, textured, until, whole
+from driving import (
+    by_default,
+    recipe_of,
+    result,
+    settle,
+    shown,
+    spanning,
+    textured,
+    until,
+    whole,
+)
 from napari.settings import get_settings
 from napari.utils import progress
-from napari_histeq.widgets.viewer.geometry import camera
 from numpy.testing import assert_array_equal
 
 import napari_histeq as he
 from napari_histeq.core.fitting import plan
 from napari_histeq.core.pixels import source
+from napari_histeq.viewer.workarounds import camera
 
 STACK = spanning((6, 40, 48))
 HYPER = spanning((3, 5, 2, 24, 32))
@@ -104,7 +114,7 @@ def test_axes_are_ticked_by_label(viewer, tune):
     assert_array_equal(whole(viewer.layers[-1]), by_default(HYPER, "he", axes=(2, 3, 4)))
     for label in "CYX":
         boxes[label].click()
-    assert "No axis is ticked" in widget.status.sentence
+    assert "No axis is ticked" in widget.status.note.sentence
 
 
 def test_rolled_thick_and_3d_views(viewer, tune, gate):
@@ -136,13 +146,14 @@ def test_a_layer_of_fewer_axes_than_the_viewer(viewer, tune):
     _, widget = tune(STACK, "he")
     viewer.dims.set_current_step(2, 5)
     settle(viewer)
-    assert_array_equal(shown(widget.preview.layer), by_default(STACK[5], "he"))
+    assert_array_equal(shown(result(widget)), by_default(STACK[5], "he"))
 
 
-def test_the_first_preview_of_a_lazy_stack_reads_one_plane(tune):
-    stored = Stored(STACK)
-    tune(stored, "he", contrast_limits=(5, 250))
-    assert stored.read == [2]
+def test_the_first_preview_of_a_lazy_stack_reads_a_sample(tune):
+    stored = Stored(np.tile(STACK, (50, 1, 1)))
+    tune(stored, "he", contrast_limits=(5, 250), axis_labels=tuple("zyx"))
+    assert 149 in stored.read
+    assert len(set(stored.read)) < 50
 
 
 @pytest.mark.parametrize("asynchronous", [False, True])
@@ -178,7 +189,7 @@ def test_gathering_shows_napari_s_progress_bar_and_cancels_there(
     bar.cancel()
     settle(viewer)
     until(lambda: not progress._all_instances)
-    assert widget.status.sentence == "Cancelled."
+    assert widget.status.note.sentence == "Cancelled."
     assert 5 not in stored.read
     assert recipe_of(viewer.layers[-1]).axes == (-2, -1)
 
@@ -193,7 +204,7 @@ def test_a_read_error_mid_stack_leaves_the_last_good_result(viewer, tune, small_
     settle(viewer)
     viewer.dims.set_current_step(0, 1)
     settle(viewer)
-    assert "Input/output error" in widget.status.sentence
+    assert "Input/output error" in widget.status.note.sentence
     assert_array_equal(
         shown(viewer.layers[-1]), by_default(STACK[1], "he", value_range=(5, 250))
     )
@@ -206,7 +217,7 @@ def test_a_spatial_method_refuses_a_huge_scope_at_once(viewer, tune):
     _, widget = tune(huge, "gle", contrast_limits=(5, 250))
     widget.scope.value = "stack"
     settle(viewer)
-    assert "smaller scope" in widget.status.sentence
+    assert "smaller scope" in widget.status.note.sentence
 
 
 @pytest.mark.parametrize("method", ["clahe", "gle"])
@@ -218,9 +229,9 @@ def test_a_pyramid_has_one_look_at_every_zoom(
     finest = np.tile(spanning((*leading, 256, 256)), (8, 8))
     levels = [da.from_array(finest[..., ::n, ::n], 256) for n in (1, 2, 4, 8)]
     _, widget = tune(levels, method, multiscale=True)
-    layer = widget.preview.layer
+    layer = result(widget)
     assert layer.multiscale
-    assert ("enlarged" in widget.found.sentence) == (method == "gle")
+    assert ("enlarged" in widget.form.found.sentence) == (method == "gle")
     camera(viewer).zoom *= 16
     until(lambda: layer.data_level == 0)
     name = "window" if method == "gle" else "clip_limit"
@@ -243,7 +254,7 @@ def test_matching_to_a_plane_corrects_bleaching(viewer, tune):
     widget.reference.box.setCurrentText("The plane on view")
     viewer.dims.set_current_step(0, 4)
     settle(viewer)
-    result = whole(viewer.layers[-1])
+    steady = whole(viewer.layers[-1])
     assert widget.reference.box.currentText() == "Plane t = 0"
-    assert_array_equal(result, by_default(series, "match", reference=plane, axes=(1, 2)))
-    assert result.mean((1, 2)) == pytest.approx(plane.mean(), rel=0.001)
+    assert_array_equal(steady, by_default(series, "match", reference=plane, axes=(1, 2)))
+    assert steady.mean((1, 2)) == pytest.approx(plane.mean(), rel=0.001)

@@ -8,6 +8,8 @@ from driving import (
     by_default,
     open_dock,
     recipe_of,
+    result,
+    said,
     settle,
     shown,
     textured,
@@ -53,12 +55,11 @@ def test_every_method_has_a_live_widget(viewer):
     for name, cls in he.METHODS.items():
         widget = open_dock(viewer, name)
         settle(viewer)
-        assert_array_equal(widget.preview.layer.data, by_default(image, name), name)
+        assert_array_equal(result(widget).data, by_default(image, name), name)
         assert all(
             widget[parameter].name == parameter and widget[parameter].tooltip
             for parameter in parameters(cls)
         )
-        widget.preview.drop()
         viewer.window.remove_dock_widget(widget.native)
         widget.native.deleteLater()
     settle(viewer)
@@ -79,17 +80,18 @@ def test_typing_resetting_and_refusing(viewer, tune, qtbot):
         assert_array_equal(layer.data, by_default(IMAGE, "clahe", clip_limit=value))
     for text in ("-2", "much", "nan"):
         type_in(text)
-        assert "clip_limit cannot be" in widget.status.sentence
+        assert "clip_limit cannot be" in widget.status.note.sentence
         assert_array_equal(layer.data, by_default(IMAGE, "clahe", clip_limit=1.5))
+        assert (control.value, control.text.text()) == (1.5, "1.5")
     control.reset.click()
     settle(viewer)
-    assert widget.status.isHidden()
+    assert widget.status.note.isHidden()
     assert_array_equal(layer.data, by_default(IMAGE, "clahe"))
 
 
 def test_automatic_k_shows_its_choice_and_gates_rho(viewer, tune):
     _, widget = tune(IMAGE, "mwcvmhe")
-    chosen = he.fit(IMAGE, "mwcvmhe", value_range="auto").details["k"]
+    chosen = he.fit(IMAGE, "mwcvmhe").details["k"]
     assert (widget.k.value, widget.k.text.text()) == (None, str(chosen))
     assert widget.rho.enabled
     widget.k.slider.setValue(widget.k.slider.value() + 1)
@@ -102,9 +104,10 @@ def test_automatic_k_shows_its_choice_and_gates_rho(viewer, tune):
 
 def test_beta_stays_valid_and_exact_reports(viewer, tune):
     _, widget = tune(IMAGE, "exact")
-    iterations = he.fit(IMAGE, "exact", value_range="auto").details["iterations"]
+    iterations = he.fit(IMAGE, "exact").details["iterations"]
     assert (
-        widget.found.sentence == f"{iterations} iterations. 0.00 % of the pixels stay tied."
+        widget.form.found.sentence
+        == f"{iterations} iterations. 0.00 % of the pixels stay tied."
     )
     widget.beta.value = 0.9
     assert widget.beta.value < 1 / 4
@@ -137,12 +140,8 @@ def test_the_chooser_remembers_values_and_renames_the_layer(viewer, tune):
 
 def test_colour_methods_are_disabled_on_gray_with_the_reason(viewer, tune):
     _, widget = tune(IMAGE)
-    assert set(he.METHODS) - set(widget.method.choices) == {
-        "c1dhe",
-        "hp1dhe",
-        "hp2dhe",
-        "tv3dhe",
-    }
+    for_colour = {name for name, cls in he.METHODS.items() if cls.about.rgb_only}
+    assert set(he.METHODS) - set(widget.method.choices) == for_colour > {"c1dhe", "tv3dhe"}
     assert widget.method.box.findText("Colour (needs an RGB image)") > 0
     widget.image.value = viewer.add_image(textured((32, 32, 3)), rgb=True)
     assert set(widget.method.choices) == set(he.METHODS)
@@ -161,7 +160,7 @@ def test_ranges(viewer, tune, rule):
     assert_array_equal(viewer.layers[-1].data, by_default(image, "clahe", value_range=rule))
     assert viewer.layers[-1].contrast_limits == [lo, hi]
     share = float(f"{100 * np.mean((image < lo) | (image > hi)):.2g}")
-    assert f"{share:g} % of the pixels saturate" in widget.setting.note.sentence
+    assert f"{share:g} % outside" in said(widget)
 
 
 def test_colour_mode_and_output_type(viewer, tune):
@@ -200,12 +199,12 @@ def test_slow_work_shows_a_sign_and_can_be_cancelled(viewer, tune, gate):
     _, widget = tune(IMAGE)
     gate.close()
     widget.clip_limit.value = 9
-    until(widget.busy.isVisible)
-    widget.busy.stop.click()
-    until(widget.busy.isHidden)
+    until(widget.status.busy.isVisible)
+    widget.status.busy.stop.click()
+    until(widget.status.busy.isHidden)
     assert recipe_of(viewer.layers[-1]).method.clip_limit == 3
     gate.opened.set()
-    widget.status.follow()
+    widget.status.note.follow()
     settle(viewer)
     assert recipe_of(viewer.layers[-1]).method.clip_limit == 9
 
@@ -215,15 +214,13 @@ def test_keep_waits_for_the_controls_and_then_lets_go(viewer, tune):
     source, widget = tune(stack.copy())
     kept = viewer.layers[-1]
     widget.clip_limit.value = 5
-    widget.keep_button.click()
-    settle(viewer)
-    source.contrast_limits = (0, 100)
+    widget.keeping.keep.click()
     settle(viewer)
     assert len(viewer.layers) == 2
     source.data[:] = 0
     widget.clip_limit.value = 9
     settle(viewer)
-    assert list(viewer.layers) == [source, kept, widget.preview.layer]
+    assert list(viewer.layers) == [source, kept, result(widget)]
     assert type(kept.data) is np.ndarray
     assert_array_equal(kept.data, by_default(stack, "clahe", clip_limit=5, axes=(1, 2)))
     assert kept in widget.image.choices
@@ -235,7 +232,7 @@ def test_a_reference_layer_gives_its_values(viewer, tune):
     _, widget = tune(image, "match")
     widget.reference.value = reference
     settle(viewer)
-    layer = widget.preview.layer
+    layer = result(widget)
     assert not widget.target.enabled
     assert_array_equal(layer.data, by_default(image, "match", reference=other))
     reference.data = other // 2
@@ -250,15 +247,11 @@ def test_cebr_adds_its_regions_where_they_lie(viewer, tune):
     stack = textured((3, 64, 80), top=60)
     stack[..., 40:] += 170
     source, widget = tune(stack, "cebr", scale=(2, 0.5, 0.5), translate=(0, 3, 4))
-    widget.found.follow()
+    widget.form.found.follow()
     labels = viewer.layers[-1]
     assert_array_equal(
         shown(labels),
-        he.fit(
-            stack[1],
-            "cebr",
-            value_range=he.fit(stack, "he", value_range="auto").value_range,
-        ).details["regions"],
+        he.fit(stack[1], "cebr").details["regions"],
     )
     assert labels.data.max() == 2
     assert labels.data_to_world((0, 5, 6)) == source.data_to_world((1, 5, 6))

@@ -30,6 +30,7 @@ def exporter(
     layers = map(results.layer, image.channels)
     shown = [one if x is None else x for one, x in zip(sources, layers, strict=True)]
     about = for_export(sources, shown, session.sources.describe(image))
+    about = replace(about, window_curve=None)
     # A hidden layer has the limits of an earlier result, and a lazy one those of a plane.
     channels = [
         replace(look, visible=channel.shown, contrast_limits=None)

@@ -32,7 +32,12 @@ def make_image(layers: Sequence[Image], sources: Sequence[Image], name: str) -> 
         layer.metadata[IMAGE_ID] = image_id
         if file := described(source):  # its values are no longer the file's
             about = replace(
-                file.description, window=None, padding=None, bits=None, notes=()
+                file.description,
+                window=None,
+                window_curve=None,
+                padding=None,
+                bits=None,
+                notes=(),
             )
             kept = replace(file, description=about, series_count=1, name=layer.name)
             layer.metadata[METADATA_KEY] = kept

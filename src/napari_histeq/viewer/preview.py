@@ -24,6 +24,7 @@ from ..tuning.requests import Prepared, Request, detached
 from ..tuning.runner import Job
 from . import geometry, layer_list
 from .background import Background
+from .describing import described
 from .edits import Connections
 from .overlay import Overlay
 
@@ -266,6 +267,9 @@ class Preview:
             contrast_limits=limits,
             metadata={"histeq": answer.stored},
         )
+        if (file := described(self.source)) and file.description.window_curve:
+            # That curve is the look of the source, which the method takes the place of.
+            self.overlay.layer.colormap = "gray_r" if file.description.inverted else "gray"
         self.overlay.connections.add(self.overlay.layer, ("set_data",), self._on_view)
         self.made.emit(self)
 

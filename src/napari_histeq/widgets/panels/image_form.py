@@ -103,11 +103,7 @@ class ImageForm(Panel):
 
     def _say_notes(self, image: OpenImage) -> None:
         if file := described(self.session.sources.layer(image.channels[0])):
-            notes = [
-                one
-                for one in file.description.notes
-                if one not in file.description.unknowns
-            ]
+            notes = [one for one in file.description.notes if not _is_plain_unknown(one)]
             link = None
             if file.series_count > 1:
                 notes.append(f"this is one of {file.series_count} images in its source")
@@ -131,6 +127,11 @@ class ImageForm(Panel):
         titles = [_title(at, series, path) for at, series in enumerate(listed)]
         question = f"{path.name} holds {len(listed)} images. Open:"
         return dialogs.ask_choice(self.native, "Open", question, titles)
+
+
+def _is_plain_unknown(note: str) -> bool:
+    """Tell a note that says no more than the line on the image's geometry does."""
+    return note.endswith(" is unknown")
 
 
 def _geometry(image: OpenImage, about: ImageDescription) -> str:
