@@ -1,5 +1,6 @@
 import gc
 import threading
+import traceback
 
 import pytest
 from driving import open_dock, settle, spin, until
@@ -97,11 +98,12 @@ class Gate:
 
 @pytest.fixture
 def gate(monkeypatch, viewer):
-    """A gate before every rendering. It notes the thread, the method and the region."""
+    """A gate before each rendering but a start's. It notes thread, method and region."""
     made, render = Gate(), on_demand.render
 
     def held(plan, block, *args):
-        made.stop_here((plan.settings.method, block.region))
+        if not any(frame.name == "start" for frame in traceback.extract_stack()):
+            made.stop_here((plan.settings.method, block.region))
         return render(plan, block, *args)
 
     monkeypatch.setattr(on_demand, "render", held)

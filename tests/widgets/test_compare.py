@@ -129,7 +129,7 @@ def test_tiles_follow_pan_zoom_and_plane_with_the_workbenchs_pixels(viewer, tune
         he.NACLAHE.about.use,
     )
     lo, hi = he.fit(stack, "he", value_range="auto").value_range
-    result = he.enhance(stack, "clahe", axes=(-2, -1), value_range=(lo, hi))
+    enhanced = he.enhance(stack, "clahe", axes=(-2, -1), value_range=(lo, hi))
     for plane, y, x in ((0, 100, 900), (2, 210, 70)):
         viewer.dims.set_current_step(0, plane)
         camera(viewer).center, camera(viewer).zoom = (0, 2 * y, 2 * x), 6
@@ -140,14 +140,14 @@ def test_tiles_follow_pan_zoom_and_plane_with_the_workbenchs_pixels(viewer, tune
             np.abs([(part.start, part.stop - 1) for part in region[1:]] - drawn).max() <= 2
         )
         assert region[0].start == plane
-        for label, image in (("original", stack), ("clahe", result)):
+        for label, image in (("original", stack), ("clahe", enhanced)):
             assert_array_equal(
                 pixels(dock, label)[..., 0], as_shown(image[region][0], lo, hi)
             )
         assert dock.gallery.scale.text().endswith("at full resolution.")
     dock.gallery.picked.emit(dock.gallery.entries[1])
     settle(viewer)
-    assert_array_equal(shown(viewer.layers[-1]), result[2])
+    assert_array_equal(shown(viewer.layers[-1]), enhanced[2])
 
 
 def test_tiles_lie_as_the_canvas_does(viewer, tune):
@@ -170,8 +170,8 @@ def test_a_pyramid_is_read_at_the_level_that_the_zoom_needs(viewer, tune):
     camera(viewer).zoom = 5
     settle(viewer)
     region = tiles(dock)["he"].view.picture.viewport.region
-    result = he.enhance(image, "he")
-    assert_array_equal(pixels(dock, "he")[..., 0], result[region])
+    enhanced = he.enhance(image, "he")
+    assert_array_equal(pixels(dock, "he")[..., 0], enhanced[region])
 
 
 def test_tuned_settings_are_pinned_blinked_and_subtracted(viewer, tune):
@@ -198,9 +198,9 @@ def test_tuned_settings_are_pinned_blinked_and_subtracted(viewer, tune):
 
     dock.gallery.mode.value, pair = "blink", dock.gallery.pair
     pair.first.value, pair.second.value = labels
-    for letter, result in zip("ABA", [*results, results[0]], strict=True):
+    for letter, expected in zip("ABA", [*results, results[0]], strict=True):
         until(lambda letter=letter: pair.caption.text().startswith(letter + ":"))
-        assert_array_equal(pair.view.picture.pixels[..., 0], result)
+        assert_array_equal(pair.view.picture.pixels[..., 0], expected)
     dock.gallery.mode.value = "difference"
     change = pair.view.picture.pixels[..., 0].astype(int) - 128
     assert_array_equal(np.sign(change), np.sign(results[1] - results[0]))

@@ -220,7 +220,8 @@ def test_keep_waits_for_the_controls_and_then_lets_go(viewer, tune):
     source.data[:] = 0
     widget.clip_limit.value = 9
     settle(viewer)
-    assert list(viewer.layers) == [source, kept, result(widget)]
+    assert list(viewer.layers) == [source, result(widget), kept]
+    assert not kept.visible
     assert type(kept.data) is np.ndarray
     assert_array_equal(kept.data, by_default(stack, "clahe", clip_limit=5, axes=(1, 2)))
     assert kept in widget.image.choices

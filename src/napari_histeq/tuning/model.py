@@ -16,7 +16,7 @@ from ..core.pixels.levels import Span
 from ..core.recipe import Recipe, match_channels
 from ..core.running.channel_names import pair_channels
 from ..core.running.pooling import can_be_fixed, check_fixable
-from .choices import BatchChoices, CompareChoices
+from .choices import BatchChoices, CompareChoices, PictureChoices
 from .history import History
 from .images import Mask, OpenChannel, OpenImage
 from .recipes import Frame, TunedChannel, Tuning
@@ -50,6 +50,7 @@ class Model:
         self.images: list[OpenImage] = []
         self.masks: list[Mask] = []
         self.compare, self.batch = CompareChoices(), BatchChoices()
+        self.pictures = PictureChoices()
         #: Whether the result was kept or deleted. There is no new one until an edit.
         self.resting = False
         #: The method whose own widget is in front. It goes for any image that is picked.

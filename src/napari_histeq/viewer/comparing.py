@@ -22,14 +22,13 @@ from ..tuning.requests import request
 from ..tuning.runner import Job
 from . import geometry, viewport
 from .background import Background, Pause
+from .binding import Binding
 from .grid import Grid
 from .scenes import display_of
 from .workarounds import camera
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from .session import Session
 
 _PAUSE_MS = 100
 #: What the job that fills the gallery answers: entries, costs, and None to end.
@@ -41,7 +40,7 @@ class Comparing:
 
     changed = Signal()
 
-    def __init__(self, session: "Session") -> None:
+    def __init__(self, session: Binding) -> None:
         self._session, self._model, viewer = session, session.model, session.viewer
         #: Searching and finding ranges go on while the user pans and scrolls.
         self.work, self.search = Background(session.root), Background(session.root)

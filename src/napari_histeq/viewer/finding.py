@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 from weakref import WeakSet
 
 from ..tuning.runner import Job
 from .background import Background, Pause
-
-if TYPE_CHECKING:
-    from .session import Session
+from .binding import Binding
 
 K = TypeVar("K")
 T = TypeVar("T")
@@ -24,7 +22,7 @@ class Finding(Generic[K, T]):
 
     def __init__(
         self,
-        session: "Session",
+        session: Binding,
         subjects: Callable[[], Mapping[K, Any]],
         prepare: Callable[[Any], Callable[[], T]],
         pause_ms: int,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary, WeakSet
 
 from ..core.errors import HistEqError
@@ -19,11 +19,9 @@ from ..tuning.overview import TimeCourse, thumbnail, time_course
 from ..tuning.recipes import Frame
 from ..tuning.requests import Request, request
 from . import geometry, viewport
+from .binding import Binding
 from .finding import Finding
 from .scenes import scene_of
-
-if TYPE_CHECKING:
-    from .session import Session
 
 T = TypeVar("T")
 THUMBNAIL_SIDE = 160
@@ -32,7 +30,7 @@ THUMBNAIL_SIDE = 160
 class Findings:
     """All docks draw on these, so that they agree and nothing is worked out twice."""
 
-    def __init__(self, session: "Session") -> None:
+    def __init__(self, session: Binding) -> None:
         self._session, self._model = session, session.model
         self.histograms: Finding[OpenChannel, inspection.Histograms] = Finding(
             session, self._plotted, _call(inspection.histograms), 40, during_drag=True
@@ -192,7 +190,7 @@ class Findings:
     def _composites(self) -> list[OpenImage]:
         """List the composites on view, once all that they show is drawn."""
         session = self._session
-        ready = not (session.starting or session.results.pending or session.comparing.grid)
+        ready = not (session.starting or session.results.pending or session.stage.suspended)
         images = self._model.on_view if ready else []
         return [image for image in images if len(image.channels) > 1 and image.shown]
 

@@ -1,7 +1,5 @@
 """What the canvas shows of an image, as a `Scene` to make pictures of."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from napari.layers import Image
 
@@ -12,9 +10,7 @@ from ..pictures.scene import Display, Scene, ShownChannel
 from ..tuning.images import OpenChannel, OpenImage
 from ..tuning.requests import detached
 from . import viewport
-
-if TYPE_CHECKING:
-    from .session import Session
+from .binding import Binding
 
 #: In a layer's metadata, how it was made from its file's image.
 DERIVED = "histeq_derived"
@@ -28,7 +24,7 @@ def display_of(layer: Image, limits: Span | None = None) -> Display:
     return Display((lo, hi), colors, layer.gamma, layer.opacity, layer.blending, nan_color)
 
 
-def scene_of(session: "Session", image: OpenImage, on_canvas: bool = False) -> Scene:
+def scene_of(session: Binding, image: OpenImage, on_canvas: bool = False) -> Scene:
     """Describe the plane on view of an image: all of it, or the part `on_canvas`."""
     viewer, dims = session.viewer, session.viewer.dims
     if not image.shown:
@@ -61,7 +57,7 @@ def scene_of(session: "Session", image: OpenImage, on_canvas: bool = False) -> S
     )
 
 
-def _channel(session: "Session", channel: OpenChannel) -> ShownChannel:
+def _channel(session: Binding, channel: OpenChannel) -> ShownChannel:
     source, result = session.sources.layer(channel), session.results.layer(channel)
     preview = session.results.preview(channel)
     if result is None or preview is None or preview.prepared is None:

@@ -1,57 +1,29 @@
-"""A viewer's model, and the work that keeps its layers in step with it."""
+"""All that the docks of one viewer share."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
-from weakref import WeakSet
 
 from napari import Viewer
-from napari.layers import Image, Layer
-from napari.utils.events import Event
-from psygnal import Signal
-from qtpy.QtCore import QObject
+from napari.layers import Image
 
-from ..core.errors import HistEqError
 from ..core.start import Start
-from ..tuning.images import OpenChannel, OpenImage
-from ..tuning.model import NO_IMAGE, Model
-from ..tuning.requests import ImageRequest, Request, requests
+from ..tuning.images import OpenChannel
+from ..tuning.requests import ImageRequest
 from ..tuning.runner import Job
-from . import recent
-from .background import Background, Pause
+from .background import Background
+from .binding import Binding
 from .comparing import Comparing
-from .composites import MIXING
-from .describing import described
 from .findings import Findings
-from .results import Results
-from .sources import Sources
 from .split import BeforeAfter
-from .stage import Stage
-from .viewport import Canvas
 from .workarounds import unwrapped
 
-#: The text of a link, and what a click on it does.
-Offer = tuple[str, Callable[[], object]]
 
+class Session(Binding):
+    """There is one for each viewer, and it outlives the docks.
 
-class Message(NamedTuple):
-    """A line for the user."""
-
-    text: str = ""
-    warning: bool = False
-    link: Offer | None = None
-
-
-class Session:
-    """There is one for each viewer. All docks share it, and it outlives them.
-
-    It works while any dock is open. Data goes one way: an edit changes the `model`, the
-    model gives requests, and the answers go to the layers and the `findings`.
+    Data goes one way: an edit changes the `model`, the model gives requests, and the
+    answers go to the layers and the `findings`.
     """
-
-    #: Anything that a dock shows may have changed.
-    changed = Signal()
 
     @classmethod
     def of(cls, viewer: Viewer) -> "Session":
@@ -61,157 +33,15 @@ class Session:
         return next((one for one in listeners if isinstance(one, cls)), None) or cls(viewer)
 
     def __init__(self, viewer: Viewer) -> None:
-        self.viewer, self.model = viewer, Model()
-        self._docks: WeakSet[object] = WeakSet()
-        #: Owns all timers, and so tells whether anything is still to come.
-        self.root = root = QObject()
-        self.work, self.ranges = Background(root), Background(root)
-        #: Writing files. Batch runs have their own, as they may take hours.
-        self.files, self.batch = Background(root), Background(root)
-        self.canvas = Canvas(viewer, root)
-        self._updating = Pause(root, 0, self.update)
-        self.sources = Sources(viewer, self.model, self.work, self._outdated)
-        self.results = Results(viewer, self.model, self.sources, self.work, self.ranges)
-        self.stage = Stage(viewer, self.model, self.sources, self.results, self.canvas)
+        super().__init__(viewer)
         self.findings, self.comparing = Findings(self), Comparing(self)
         self.before_after = BeforeAfter(self)
-        self._message, self._refusal = Message(), ""
-        self._stopped = self._refreshing = self._again = self._closed = False
-        #: What is to be done once the results are up to date, and whether it needs all.
-        self._waiting: Callable[[], object] | None = None
-        self._all_channels = False
-        #: The channels whose start is being looked for.
-        self.starting: list[OpenChannel] = []
-        self._start_runner = self.work.add_runner()
-        #: Files are opened there, and projections made.
-        self.reading = self.work.add_runner()
-        #: What has happened to the list of layers since the last `update`.
-        self._added: list[Layer] = []
-        self._removed = False
-        self._connect()
-        self.update()
-
-    def __call__(self, event: Event) -> None:
-        """Take note of a new layer. As a listener, the session lives with its viewer."""
-        self._added.append(event.value)
-        self._outdated()
-
-    @property
-    def awake(self) -> bool:
-        """Whether any dock is open."""
-        return bool(self._docks)
-
-    @property
-    def busy(self) -> bool:
-        """Whether anything is still to be worked out or shown."""
-        working = any(one.busy for one in self.root.findChildren(Background))
-        return working or any(one.isActive() for one in self.root.findChildren(Pause))
-
-    @property
-    def settled(self) -> bool:
-        """Whether the layers show what is set, over their true range."""
-        provisional = any(one.provisional for one in self.results.previews.values())
-        return not (self.starting or self.results.pending or provisional)
-
-    @property
-    def status(self) -> Message:
-        """What the docks say at their foot."""
-        again = self.model.wake
-        if self._message != Message():
-            return self._message
-        if self.model.current is None:
-            return Message(NO_IMAGE)
-        if refusal := self._refusal or self.results.error:
-            return Message(refusal, warning=True)
-        if self._stopped:
-            return Message("Cancelled.", link=("Start again", again))
-        if self.model.resting:
-            return Message("There is no preview.", link=("Show one", again))
-        return Message()
-
-    def say(self, text: str, warning: bool = False, link: Offer | None = None) -> None:
-        """Tell the user something, until the next edit."""
-        self._message = Message(text, warning, link)
-        self.changed.emit()
-
-    def warn(self, text: str) -> None:
-        """Tell the user of a refusal."""
-        self.say(text, warning=True)
-
-    def attend(self, dock: object, is_open: bool) -> None:
-        """Take note of a dock that has been opened or closed."""
-        if self._closed:
-            return
-        was_awake = self.awake
-        (self._docks.add if is_open else self._docks.discard)(dock)
-        if self.awake and not was_awake:
-            self.update()
-            self._added, selected = [], self.image_of(self.viewer.layers.selection.active)
-            first = next((one for one in self.model.images if not self._is_kept(one)), None)
-            image = selected if selected and not self._is_kept(selected) else None
-            if (image := image or self.model.current or first) is not self.model.current:
-                self.use(image)
-            self.stage.clear()
-        self._refresh()
-
-    def close(self, *_: object) -> None:
-        """Stop all work, as the window has closed."""
-        self._docks.clear()
-        self._closed = True
-        with suppress(RuntimeError):  # Python is ending, and has deleted the timers
-            for work in self.root.findChildren(Background):
-                work.cancel()
-
-    def image_of(self, layer: object) -> OpenImage | None:
-        """Return the image that a layer is a source or a live result of."""
-        return self.sources.image(
-            self.sources.channel(layer) or self.results.channel(layer)
-        )
-
-    def use(self, image: OpenImage | None, select: bool = True) -> None:
-        """Make an image the one in use."""
-        if image is not None:
-            if image not in self.model.on_view:
-                self.sources.look_again(image)
-            self.stage.select_result = select
-            self.model.use(image)
-            self.stage.clear()
-
-    def update(self) -> None:
-        """Take in what has happened to napari's layers."""
-        self._updating.stop()
-        if self._refreshing:  # napari has run the event loop in one of our calls
-            self._updating.start()
-            return
-        added, removed, self._added, self._removed = self._added, self._removed, [], False
-        before, active = self.stage.selected, self.viewer.layers.selection.active
-        self.stage.selected = active
-        clicked = active is not before and active not in added and not removed
-        new = self.sources.update(lambda layer: self.results.channel(layer) is not None)
-        new = [image for image in new if not self._is_kept(image)]
-        selected = self.image_of(active)
-        if selected and (selected is self.model.current or self._is_kept(selected)):
-            selected = None
-        if self.awake:
-            self._take_over(new, selected, clicked)
-        if self._waiting and self.settled:
-            waiting, self._waiting, self._all_channels = self._waiting, None, False
-            self.attempt(waiting)
-
-    def find_starts(
-        self, wanted: Sequence[tuple[OpenImage, OpenChannel]]
-    ) -> Callable[[], Iterator[tuple[OpenChannel, Start]]]:
-        """Return the work of finding the starts that channels lack, for `take_start`."""
-        finders = [(one, image.starter(one)) for image, one in wanted if one.start is None]
-        return lambda: ((channel, find()) for channel, find in finders)
-
-    def take_start(self, answer: tuple[OpenChannel, Start]) -> None:
-        """Give a channel its start."""
-        channel, start = answer
-        if channel.levels and channel.start is None:
-            channel.start = start
-            self.sources.take_limits(channel)
-            self._refresh()
+        #: Writing files. Batch runs have their own, as they may take hours.
+        self.files, self.batch = Background(self.root), Background(self.root)
+        self.files.stopped.connect(self._on_writing_stopped)
+        self.batch.stopped.connect(self._on_batch_stopped)
+        for choices in (self.model.compare, self.model.batch):
+            choices.events.connect(self._on_choice)
 
     def with_request(self, then: Callable[[ImageRequest], object]) -> None:
         """Call with what is asked of all channels of the image in use, shown or not."""
@@ -230,27 +60,13 @@ class Session:
 
         self.files.submit(Job(lambda: [list(work())], receive, self.warn))
 
-    def attempt(self, action: Callable[..., object], *arguments: object) -> None:
-        """Do what the user has asked for, or say why it cannot be done."""
-        if self._updating.isActive():
-            self.update()
-        try:
-            action(*arguments)
-        except HistEqError as error:
-            self.warn(str(error))
-
-    def when_settled(self, action: Callable[[], object]) -> None:
-        """Do something once the layers show what is set, unless an edit comes first."""
-        self._waiting = action
-        self._refresh()
-        self.update()
-
     def keep(self, then: Callable[[list[Image]], None] | None = None) -> None:
         """Leave the results of all channels to the user, once they are up to date."""
         kept = map(self.results.layer, self.model.in_use().channels)
         if not self.model.resting:
-            self._all_channels = True
-            self.when_settled(partial(self._finish_keeping, then or self._say_kept))
+            self.when_settled(
+                partial(self._finish_keeping, then or self._say_kept), all_channels=True
+            )
         elif then and (layers := [layer for layer in kept if layer is not None]):
             then(layers)
 
@@ -260,136 +76,6 @@ class Session:
             self.keep(self.chain)
             return
         self.use(self.image_of(kept[0]))
-
-    def _connect(self) -> None:
-        self.root.destroyed.connect(self.close)
-        events = self.viewer.layers.events
-        events.inserted.connect(self)
-        events.removed.connect(self._on_removed)
-        self.viewer.layers.selection.events.active.connect(self._outdated)
-        for name in ("order", "axis_labels"):
-            self.viewer.dims.events.emitters[name].connect(self._outdated)
-        self.model.edited.connect(self._on_edit)
-        self.model.changed.connect(self._refresh)
-        self.results.changed.connect(self._on_results)
-        self.stage.displayed.connect(self.changed)
-        for work in (self.work, self.ranges):
-            work.stopped.connect(self._on_stopped)
-        self.files.stopped.connect(self._on_writing_stopped)
-        self.batch.stopped.connect(self._on_batch_stopped)
-        for choices in (self.model.compare, self.model.batch):
-            choices.events.connect(self._on_choice)
-
-    def _outdated(self, *_: object) -> None:
-        if not self._closed:
-            self._updating.start()
-
-    def _on_removed(self, _: object) -> None:
-        self._removed = True
-        self._outdated()
-
-    def _on_edit(self) -> None:
-        self._message, self._stopped = Message(), False
-        self._waiting, self._all_channels = None, False
-
-    def _on_stopped(self) -> None:
-        self._on_edit()
-        self._stopped = True
-        self._refresh()
-
-    def _on_writing_stopped(self) -> None:
-        self.say("Cancelled; nothing was written.")
-
-    def _on_batch_stopped(self) -> None:
-        self.model.batch.ending = "Cancelled; no partial file is left.", False
-
-    def _on_choice(self) -> None:
-        self.changed.emit()
-
-    def _is_kept(self, image: OpenImage) -> bool:
-        return "histeq" in self.sources.layer(image.channels[0]).metadata
-
-    def _take_over(
-        self, new: list[OpenImage], selected: OpenImage | None, clicked: bool
-    ) -> None:
-        """Turn to a file that was opened, or to an image whose layer was clicked."""
-        firsts = {image: self.sources.layer(image.channels[0]) for image in new}
-        opened = [one for one, layer in firsts.items() if _was_opened(layer)]
-        for layer in map(firsts.__getitem__, opened):
-            recent.add(file.path if (file := described(layer)) else layer.source.path)
-        if opened or (new and self.model.current is None):
-            self.use((opened or new)[0])
-        elif selected and clicked:
-            self.use(selected, select=False)
-        elif self.model.current is None:
-            self.use(
-                next((one for one in self.model.images if not self._is_kept(one)), None)
-            )
-        elif covering := [one for one, layer in firsts.items() if _covers(one, layer)]:
-            for layer in (x for image in covering for x in self.sources.layers(image)):
-                layer.visible = False
-            text = f"{covering[-1].name} was added, and is hidden behind this image."
-            self.say(text, link=("Go to it", partial(self.use, covering[-1])))
-        if selected and selected is not self.model.current:
-            # A click on a layer that is selected already would go unnoticed.
-            self.stage.select_result = True
-            self.stage.update()
-
-    def _refresh(self) -> None:
-        """Ask for the results that the model calls for."""
-        if self._refreshing:
-            self._again = True
-            return
-        self._refreshing = self._again = True
-        try:
-            while self._again:
-                self._again = False
-                self.results.ask(self._requests())
-                self._follow_results()
-        finally:
-            self._refreshing = False
-        self.changed.emit()
-
-    def _requests(self) -> dict[OpenChannel, Request]:
-        model, self._refusal = self.model, ""
-        if not self.awake or model.resting or self._stopped or self.comparing.grid:
-            self.starting = []
-            return {}
-        present = set(self.viewer.layers)
-        wanted = [
-            (image, channel)
-            for image in model.on_view
-            for channel in (image.channels if self._all_channels else image.shown)
-            if self.sources.layer(channel) in present
-        ]
-        missing = [channel for _, channel in wanted if channel.start is None]
-        asked: dict[OpenChannel, Request] = {}
-        try:
-            if not set(missing) <= set(self.starting):
-                self._start_runner.cancel()
-                job = Job(self.find_starts(wanted), self.take_start, self.warn)
-                self.work.submit(job, self._start_runner)
-            self.starting = missing
-            for image, channel in wanted:
-                if channel.start is not None:
-                    asked |= requests(model, image, [channel])
-        except HistEqError as error:
-            self._refusal = str(error)
-            return {}
-        return asked
-
-    def _on_results(self) -> None:
-        if not self._refreshing:
-            self._follow_results()
-            self.changed.emit()
-
-    def _follow_results(self) -> None:
-        if self.awake:
-            self.stage.update()
-        if self.results.error or self._refusal:
-            self._waiting, self._all_channels = None, False
-        if self._waiting:
-            self._outdated()  # it is called from `update`, outside of any other change
 
     def _finish_keeping(self, then: Callable[[list[Image]], None]) -> None:
         self.model.resting = True
@@ -407,13 +93,11 @@ class Session:
                 text, link=("apply a second method to it.", partial(self.chain, layers))
             )
 
+    def _on_writing_stopped(self) -> None:
+        self.say("Cancelled; nothing was written.")
 
-def _was_opened(layer: Image) -> bool:
-    """Tell a layer from a file or a sample from one that a script or napari has made."""
-    read = layer.source.path or layer.source.sample or described(layer)
-    return bool(read) and layer.source.parent is None
+    def _on_batch_stopped(self) -> None:
+        self.model.batch.ending = "Cancelled; no partial file is left.", False
 
-
-def _covers(image: OpenImage, layer: Image) -> bool:
-    overlay = len(image.channels) == 1 and (layer.blending in MIXING or layer.opacity < 1)
-    return not overlay and any(channel.shown for channel in image.channels)
+    def _on_choice(self) -> None:
+        self.changed.emit()

@@ -1,7 +1,7 @@
 """The original beside the result, on the main canvas."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from napari.utils.events import Event
@@ -9,11 +9,9 @@ from napari.utils.events import Event
 from ..core.pixels.source import sliceable
 from . import geometry
 from .background import Pause
+from .binding import Binding
 from .originals import Originals
 from .workarounds import camera
-
-if TYPE_CHECKING:
-    from .session import Session
 
 #: How near to the divider, in screen pixels, a drag takes hold of it.
 _GRIP = 12
@@ -22,7 +20,7 @@ _GRIP = 12
 class BeforeAfter:
     """The two ways to see the original: hold a button, or split the canvas."""
 
-    def __init__(self, session: "Session") -> None:
+    def __init__(self, session: Binding) -> None:
         self._session = session
         self.held = self.split = False
         #: Where the divider is, as a share of the width.
@@ -56,7 +54,11 @@ class BeforeAfter:
         shown = [channel for image in session.model.on_view for channel in image.shown]
         layers = list(map(session.results.live_layer, shown))
         whole = self.view is None or self.view.whole
-        if not (session.awake and whole) or session.model.resting or session.comparing.grid:
+        if (
+            not (session.awake and whole)
+            or session.model.resting
+            or session.stage.suspended
+        ):
             self.held = self.split = False
         wanted = (self.held or self.split) and any(one is not None for one in layers)
         made_for = (session.model.current, shown, layers) if wanted else None
@@ -80,7 +82,7 @@ class SplitView:
     """
 
     def __init__(
-        self, session: "Session", share: float, moved: Callable[[float], None]
+        self, session: Binding, share: float, moved: Callable[[float], None]
     ) -> None:
         self._session, self._viewer = session, session.viewer
         self.share, self._moved = share, moved

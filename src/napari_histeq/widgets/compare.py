@@ -11,7 +11,7 @@ from ..files import tables
 from ..tuning.choices import Tab
 from ..tuning.gallery import Candidate, GalleryEntry
 from ..viewer import layer_list
-from ..viewer.session import Message
+from ..viewer.binding import Message
 from .panels.compare_tabs import Methods, Pinned, Suggest, Sweep
 from .panels.gallery import Gallery
 from .panels.image_form import ImageForm

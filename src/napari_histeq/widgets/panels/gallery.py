@@ -103,7 +103,7 @@ class Gallery(QWidget):
             bool(image and image.shown[1:]),
         )
         rest = [key for key in metrics.keys(rgb) if key not in _LEADING]
-        self.keys = [*filter(_COLUMNS.get, _LEADING), *rest, "seconds"]
+        self.keys = [*_LEADING, *rest, "seconds"]
         note = " It is the mean over the channels." if composite else ""
         options = [
             Option(_COLUMNS[k].label, k, _COLUMNS[k].reading + note) for k in self.keys

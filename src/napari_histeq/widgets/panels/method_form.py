@@ -60,9 +60,8 @@ class ParameterForm(Panel):
             control = self.controls[name] = self._control(name, parameter)
             holder = self.rare.content if parameter.rare or name == "tile_size" else self
             self._rows[name] = holder.add_row(parameter.label, control)
-        if len(self.rare.content):
-            self.add(self.rare)
-        self.add(self.lengths)
+        self.add(self.rare, self.lengths)
+        self.rare.native.setHidden(not len(self.rare.content))
 
     def refresh(self) -> None:
         tuned = self.model.controlled()[0] if self.model.current else None

@@ -6,7 +6,7 @@ from functools import partial
 from ...core.methods.fixed import FixedCurve
 from ...tuning.inspection import percent, plain
 from ...tuning.recipes import AUTO, TunedChannel
-from ...viewer.session import Message, Offer
+from ...viewer.binding import Message, Offer
 from ..parts.dock import Dock, Panel
 from ..parts.layout import Note
 

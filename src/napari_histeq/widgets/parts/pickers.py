@@ -118,6 +118,7 @@ class SearchPicker(Picker):
         self.search.setCompletionRole(_SEARCHED)
         self.search.setFilterMode(Qt.MatchFlag.MatchContains)
         self.search.setCaseSensitivity(Qt.CaseSensitivity.CaseInsensitive)
+        self.search.popup().setParent(self.box, Qt.WindowType.Popup)  # for napari's theme
         self.search.popup().setItemDelegate(QStyledItemDelegate(self.box))
         self.box.setCompleter(None)  # it would write the tooltip into the box
         self.search.setWidget(text)
