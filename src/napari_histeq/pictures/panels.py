@@ -123,7 +123,7 @@ class PanelPainter:
 
     def intensity_bars(self, scene: Scene, left: float, top: float, width: float) -> float:
         """Draw for each channel how its source's values are shown, and return the end."""
-        reasons = []
+        reasons, without = [], []
         for channel in scene.channels:
             name = channel.name if len(scene.channels) > 1 else ""
             if ramp := curves.ramp(scene, channel):
@@ -134,6 +134,7 @@ class PanelPainter:
                 top = self._ends(span, name, left, box.top + _BAR, width)
                 continue
             reasons.append(curves.why_no_curve(scene, channel))
+            without.append(name)
             if name:
                 swatch = Box(left, top + _GAP, 2 * _BAR, _BAR)
                 self.page.rectangle(swatch, facecolor=color_table(channel.display)[-2, :3])
@@ -144,7 +145,9 @@ class PanelPainter:
                 lines = lettering.wrapped(printable(name), width - indent, SMALL)
                 top = self.page.lines(left + indent, top + _GAP / 3, lines, SMALL)
         if reasons:
-            said = f"No intensity bar: {', '.join(dict.fromkeys(reasons))}"
+            some = len(without) < len(scene.channels)
+            whose = printable(f" for {', '.join(without)}") if some else ""
+            said = f"No intensity bar{whose}: {', '.join(dict.fromkeys(reasons))}"
             lines = lettering.wrapped(said, width, SMALL)
             top = self.page.lines(left, top + _GAP / 2, lines, SMALL, color=_GRAY)
         return top

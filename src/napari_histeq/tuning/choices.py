@@ -12,6 +12,7 @@ from ..core.recipe import Recipe
 from ..pictures.layouts import FigureOptions
 from ..pictures.movie import MovieOptions
 from ..pictures.projection import Projection
+from ..pictures.saving import MOVIES, RASTER, VECTOR
 from .images import Mask
 
 Tab = Literal["methods", "suggest", "sweep", "pinned"]
@@ -59,7 +60,7 @@ class BatchChoices:
     stack: bool = False
     #: "data", "picture", "movie", or the layout of a figure.
     output: str = "data"
-    #: The format of data, and that of the others. None is the first that is offered.
+    #: The format of data, where None is that of each input; and that of the others.
     format: str | None = None
     picture_format: str | None = None
     #: What a picture shows of a z-stack; None for its middle plane.
@@ -69,6 +70,17 @@ class BatchChoices:
     log: tuple[str, ...] = field(default=(), repr=False)
     #: How that run has ended, and whether badly; None while it goes on.
     ending: tuple[str, bool] | None = ("", False)
+
+    @property
+    def picture_formats(self) -> tuple[str, ...]:
+        """The formats that a picture, a figure or a movie can have."""
+        return MOVIES if self.output == "movie" else RASTER + VECTOR
+
+    @property
+    def chosen_picture_format(self) -> str:
+        """The one that was chosen, if the output can have it; else the first."""
+        offered = self.picture_formats
+        return str(self.picture_format) if self.picture_format in offered else offered[0]
 
 
 @dataclass

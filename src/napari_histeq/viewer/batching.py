@@ -16,6 +16,9 @@ from ..core.recipe import Recipe, channel_recipes
 from ..files.batch import Batch, Notice, Outcome
 from ..files.sharing import is_fixed
 from ..files.treatment import Treatment
+from ..pictures.layouts import LAYOUTS, FigureOptions
+from ..pictures.rendering import Render
+from ..pictures.staging import ALL, Selection
 from ..tuning.choices import BatchChoices
 from ..tuning.runner import Job
 
@@ -48,7 +51,7 @@ def start(session: "Session") -> None:
 def _start(
     session: "Session", choices: BatchChoices, folder: Path, recipe_of: Callable[[], Recipe]
 ) -> None:
-    mask, statuses = _mask(session), []
+    mask, statuses, shown = _mask(session), [], _shown_channels(session)
 
     def work() -> Iterator[Outcome | Notice | None]:
         recipe = recipe_of()
@@ -74,6 +77,13 @@ def _start(
             shared=choices.shared,
             fit_on=choices.fit_on if choices.shared else (),
         )
+        if choices.output != "data":
+            layout = next((one for one in LAYOUTS if one == choices.output), None)
+            batch = Render(
+                **vars(replace(batch, format=choices.chosen_picture_format)),
+                selection=Selection(projection=choices.projection, channels=shown),
+                figure=FigureOptions(layout) if layout else None,
+            )
         with closing(batch.run()) as reports:
             yield from reports
         yield None
@@ -97,6 +107,16 @@ def _start(
 
     session.model.batch.log, session.model.batch.ending = (), None
     session.batch.submit(Job(work, receive, end))
+
+
+def _shown_channels(session: "Session") -> list[str]:
+    """Name the channels that pictures merge; none, to leave that to each file."""
+    image = session.model.current
+    if session.model.batch.loaded or image is None or image.description is None:
+        return []
+    if len(image.shown) == len(image.channels):
+        return [ALL]
+    return [channel.name for channel in image.shown]
 
 
 def _mask(session: "Session") -> Any:

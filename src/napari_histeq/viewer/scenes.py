@@ -1,10 +1,15 @@
 """What the canvas shows of an image, as a `Scene` to make pictures of."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 from napari.layers import Image
 
+from ..core.comparing.comparison import label
 from ..core.errors import HistEqError
 from ..core.pixels.levels import Span
+from ..core.recipe import Recipe
 from ..files.units import Step
 from ..pictures.scene import Display, Scene, ShownChannel
 from ..tuning.images import OpenChannel, OpenImage
@@ -53,8 +58,16 @@ def scene_of(session: Binding, image: OpenImage, on_canvas: bool = False) -> Sce
         steps,
         source.rgb,
         image.layout.leading[-1] if in_depth else None,
-        source.metadata.get(DERIVED, ""),
+        _derivation(source),
     )
+
+
+def _derivation(source: Image) -> str:
+    """Say how a source was made: by a projection, or by an earlier enhancement."""
+    with suppress(KeyError, HistEqError):
+        method = Recipe.from_dict(source.metadata["histeq"]).method
+        return f"result of an earlier enhancement ({label(method)})"
+    return str(source.metadata.get(DERIVED, ""))
 
 
 def _channel(session: Binding, channel: OpenChannel) -> ShownChannel:
@@ -62,6 +75,6 @@ def _channel(session: Binding, channel: OpenChannel) -> ShownChannel:
     preview = session.results.preview(channel)
     if result is None or preview is None or preview.prepared is None:
         return ShownChannel.plain(channel.name, channel.levels, display_of(source))
-    original = display_of(source, preview.value_range)
+    original = replace(display_of(source, preview.value_range), blending=result.blending)
     exact = detached(preview.prepared.exact)
     return ShownChannel.enhanced(channel.name, exact, original, display_of(result))

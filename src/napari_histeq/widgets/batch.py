@@ -12,6 +12,7 @@ from ..core.comparing import comparison
 from ..core.recipe import Recipe
 from ..files import names
 from ..files.sharing import is_fixed
+from ..pictures.projection import TITLES
 from ..tuning.inspection import span_text
 from ..viewer import batching
 from .panels.saving import RECIPE_FILES
@@ -34,6 +35,21 @@ _EXISTING = [
     Option("Overwrite them", "overwrite", "Inputs are never overwritten."),
 ]
 _PLANES = [Option("Each file is an image", False), Option("Join each folder's files", True)]
+_OUTPUTS = [
+    Option("The data", "data", "All values, for analysis."),
+    Option("A picture", "picture", "8-bit RGB as it is shown, with a scale bar."),
+    Option("A figure: before and after", "before-after"),
+    Option("A figure: channels and merge", "channels"),
+    Option("A movie", "movie", "Through time, or else through Z."),
+]
+_DATA_FORMATS = [
+    Option("As each input", None, "JPEG becomes PNG, and DICOM OME-TIFF."),
+    *(Option(title, kind) for kind, title in names.TITLES.items()),
+]
+_PROJECTIONS = [
+    Option("Not projected", None, "A picture shows the middle plane."),
+    *(Option(title.capitalize(), how) for how, title in TITLES.items()),
+]
 #: The summary names so many channels.
 _MOST_NAMED = 6
 
@@ -73,13 +89,14 @@ class BatchDock(Dock):
         )
         tooltip = "Single planes can be joined as a stack, in the order of their names."
         self._add("Planes", "stack", _PLANES, tooltip)
-        tooltip = "Outputs keep their input's name, and get the recipe beside them."
+        tooltip = "Outputs keep their input's name, and carry their recipe."
         self.page.add(
             Button("Output folder…", tooltip, self.choose_folder), self.folder_note
         )
-        kinds = [Option("As each input", None, "JPEG becomes PNG, and DICOM OME-TIFF.")]
-        kinds += [Option(title, kind) for kind, title in names.TITLES.items()]
-        self._add("Format", "format", kinds, "The outputs' file format.")
+        self._add("Write", "output", _OUTPUTS, "What to make of each input.")
+        self._add("Format", "format", _DATA_FORMATS, "The outputs' file format.")
+        self._add("Format", "picture_format", [], "The outputs' file format.")
+        self._add("Z-stacks", "projection", _PROJECTIONS, "They are projected first.")
         self._add("Existing outputs", "existing", _EXISTING, "What to do where one exists.")
         self.page.add(self.log, stretch=1)
 
@@ -110,8 +127,13 @@ class BatchDock(Dock):
         page.mask.offer(masks, choices.mask if choices.mask in model.masks else None)
         inputs = [Option(names.printable(path.name), (path,)) for path in choices.inputs]
         page.fit_on.offer([Option("All inputs", ()), *inputs], choices.fit_on)
-        for name in ("shared", "stack", "format", "existing"):
+        for name in ("shared", "stack", "output", "format", "projection", "existing"):
             page[name].display(getattr(choices, name))
+        kinds = [Option(kind.upper(), kind) for kind in choices.picture_formats]
+        page.picture_format.offer(kinds, choices.chosen_picture_format)
+        self._rows["format"].set_shown(choices.output == "data")
+        for name in ("picture_format", "projection"):
+            self._rows[name].set_shown(choices.output != "data")
         self._rows["own_range"].set_shown(bool(spans))
         self._rows["mask"].set_shown(any(recipe.needs_mask for recipe in recipes))
         self._rows["shared"].set_shown(not fixed)

@@ -1,6 +1,6 @@
 """The dock that shows several methods on the region on the canvas."""
 
-from pathlib import Path
+from functools import partial
 from typing import get_args
 
 from napari import Viewer
@@ -10,14 +10,14 @@ from qtpy.QtWidgets import QApplication, QPushButton, QTabWidget
 from ..files import tables
 from ..tuning.choices import Tab
 from ..tuning.gallery import Candidate, GalleryEntry
-from ..viewer import layer_list
 from ..viewer.binding import Message
+from ..viewer.picturing import with_gallery
 from .panels.compare_tabs import Methods, Pinned, Suggest, Sweep
 from .panels.gallery import Gallery
 from .panels.image_form import ImageForm
 from .panels.options_form import OptionsForm
+from .panels.picture_dialogs import FigureDialog, ask_path
 from .panels.range_form import RangeForm
-from .parts import dialogs
 from .parts.busy import BusySign
 from .parts.buttons import Entry, MenuButton
 from .parts.dock import Dock
@@ -52,11 +52,13 @@ class CompareDock(Dock):
         entries = [
             Entry("Copy table", self.copy_table),
             Entry("Save table as CSV…", self.save_table),
+            Entry("Save gallery as a figure…", self.make_figure),
         ]
         self.save_button = MenuButton(
             "Save", "Take the table or the gallery away.", self.edit, entries
         )
-        self.footer.add(self.status, self.search_busy, self.busy)
+        self.files_busy = BusySign(self.session.files, "Writing")
+        self.footer.add(self.status, self.search_busy, self.busy, self.files_busy)
         self.footer.add(side_by_side(self.grid_button, self.save_button))
 
         self.tabs.currentChanged.connect(self._on_tab)
@@ -101,16 +103,16 @@ class CompareDock(Dock):
     def save_table(self) -> None:
         """Write the table to a file."""
         table = self.comparing.table()
-        if path := self._ask("Save table", ["CSV (*.csv)"]):
+        stem = f"{self.session.model.in_use().name} compared"
+        if path := ask_path(self.session, self.native, "Save table", stem, ["CSV (*.csv)"]):
             tables.save_csv(table, path)
             self.session.say(f"Saved {path.name}.")
 
-    def _ask(self, title: str, kinds: list[str]) -> Path | None:
-        inputs, name = (
-            layer_list.files(self.session.viewer),
-            self.session.model.in_use().name,
-        )
-        return dialogs.ask_save(self.native, inputs, title, f"{name} compared", kinds)
+    def make_figure(self) -> None:
+        """Open the dialog for a figure of the gallery, in the order that it has."""
+        shown = [one.candidate for one in self.gallery.ordered[1:] if not one.error]
+        dialog = partial(FigureDialog, self.session, self.native, gallery=True)
+        with_gallery(self.session, shown, lambda scenes: dialog(scenes).show())
 
     def _on_tab(self, at: int) -> None:
         choices = self.session.model.compare

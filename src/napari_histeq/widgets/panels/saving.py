@@ -1,6 +1,7 @@
-"""Taking what was tuned away: as a file, as a recipe, or as Python."""
+"""Taking what was tuned away: as data, as a picture, as a recipe, or as Python."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,13 +9,27 @@ from qtpy.QtWidgets import QApplication
 
 from ...core import recipe_format
 from ...core.errors import HistEqError
+from ...core.pixels.jit import Array
 from ...core.recipe import CompositeRecipe, Recipe
+from ...pictures import saving
+from ...pictures.methods_text import methods_text
+from ...pictures.scene import Scene
 from ...tuning.requests import ImageRequest
 from ...tuning.runner import Job
-from ...viewer import exporting, layer_list
+from ...viewer import exporting
+from ...viewer.picturing import refuse_if_writing, with_scenes
 from ..parts import dialogs
 from ..parts.buttons import Entry, MenuButton
 from ..parts.dock import Dock
+from .picture_dialogs import (
+    RASTER_FILES,
+    FigureDialog,
+    MovieDialog,
+    ask_path,
+    qt_image,
+    with_notes,
+    write_later,
+)
 
 RECIPE_FILES = "Recipe (*.json)"
 _IMAGE_FILES = [
@@ -35,16 +50,33 @@ class SaveMenu(MenuButton):
         tooltip = "Take the result away, or store the settings as a recipe."
         super().__init__("Save and load", tooltip, dock.edit)
         self._session = dock.session
+        self._choices = dock.session.model.pictures
+        self.menu().aboutToShow.connect(self._offer)
+        self._offer()
+
+    def _offer(self) -> None:
+        def switch(text: str, name: str) -> Entry:
+            return Entry(text, partial(self._switch, name), getattr(self._choices, name))
+
         self.offer(
             [
                 Entry("Export data…", self.export),
+                Entry(),
+                Entry("Save picture…", self.save_picture),
+                Entry("Copy picture", self.copy_picture),
+                switch("Only the part on view", "on_canvas"),
+                switch("With a scale bar", "scale_bar"),
+                Entry(),
+                Entry("Figure…", self.make_figure),
+                Entry("Movie…", self.make_movie),
+                Entry("Copy methods text", self.copy_methods_text),
                 Entry(),
                 Entry("Save recipe…", self.save),
                 Entry("Copy as Python", partial(self._with_recipe, self._copy)),
                 Entry("Load recipe…", self.load),
                 Entry("Load from the selected layer", self.restore),
                 Entry(),
-                Entry("Apply a second method to the result", dock.session.chain),
+                Entry("Apply a second method to the result", self._session.chain),
             ]
         )
 
@@ -59,6 +91,57 @@ class SaveMenu(MenuButton):
 
             session.say("")
             session.with_request(start)
+
+    def save_picture(self) -> None:
+        """Write what is shown of the image in use, as 8-bit RGB."""
+        session, bar = self._session, self._choices.scale_bar
+        if path := self._ask("Save picture", RASTER_FILES):
+            self._with_scene(
+                lambda scene: write_later(
+                    session, path, partial(saving.save_picture, scene, with_scale_bar=bar)
+                )
+            )
+
+    def copy_picture(self) -> None:
+        """Put what is shown of the image in use on the clipboard."""
+        session, bar = self._session, self._choices.scale_bar
+
+        def copy(answer: tuple[Array, list[str]]) -> None:
+            pixels, notes = answer
+            QApplication.clipboard().setImage(qt_image(pixels))
+            size = f"{pixels.shape[1]} × {pixels.shape[0]} pixels"
+            session.say(with_notes(f"Copied a picture of {size}", notes))
+
+        def start(scene: Scene) -> None:
+            job = Job(lambda: [saving.marked_picture(scene, bar)], copy, session.warn)
+            session.files.submit(job)
+
+        self._with_scene(start)
+
+    def make_figure(self) -> None:
+        """Open the dialog for a figure of the image in use, and those linked with it."""
+        session = self._session
+        with_scenes(
+            session, lambda scenes: FigureDialog(session, self, scenes).show(), linked=True
+        )
+
+    def make_movie(self) -> None:
+        """Open the dialog for a movie of the image in use."""
+        session = self._session
+        with_scenes(session, lambda only: MovieDialog(session, self, only[0]).show())
+
+    def copy_methods_text(self) -> None:
+        """Put sentences on the clipboard that say what was done."""
+        session = self._session
+
+        def copy(text: str) -> None:
+            QApplication.clipboard().setText(text)
+            session.say("Copied the methods text.")
+
+        def start(scenes: list[Scene]) -> None:
+            session.files.submit(Job(lambda: [methods_text(scenes)], copy, session.warn))
+
+        with_scenes(session, start, linked=True)
 
     def save(self) -> None:
         """Write the recipe to a file."""
@@ -104,7 +187,7 @@ class SaveMenu(MenuButton):
             else:
                 then(asked.recipe())
 
-        self._refuse_if_busy()
+        refuse_if_writing(session)
         session.with_request(complete)
 
     def _save(self, path: Path, recipe: Recipe) -> None:
@@ -120,14 +203,15 @@ class SaveMenu(MenuButton):
         QApplication.clipboard().setText(code)
         self._session.say(f"Copied. In the code, image stands for {meaning}.")
 
-    def _refuse_if_busy(self) -> None:
-        if self._session.files.busy:
-            raise HistEqError("A file is being written. Wait for it, or cancel it.")
+    def _switch(self, name: str) -> None:
+        setattr(self._choices, name, not getattr(self._choices, name))
+
+    def _with_scene(self, then: Callable[[Scene], object]) -> None:
+        def framed(scenes: list[Scene]) -> None:
+            then(scenes[0] if self._choices.on_canvas else replace(scenes[0], region=None))
+
+        with_scenes(self._session, framed)
 
     def _ask(self, title: str, kinds: list[str]) -> Path | None:
-        self._refuse_if_busy()
-        inputs, stem = (
-            layer_list.files(self._session.viewer),
-            exporting.proposed_name(self._session),
-        )
-        return dialogs.ask_save(self, inputs, title, stem, kinds)
+        stem = exporting.proposed_name(self._session)
+        return ask_path(self._session, self, title, stem, kinds)
