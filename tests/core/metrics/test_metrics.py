@@ -52,7 +52,8 @@ def test_four_pixels_by_hand():
     found = he.measure(np.uint8([[0, 0], [10, 30]]), np.uint8([[4, 4], [14, 26]]))
     assert math.isnan(found.pop("ssim"))  # smaller than its window
     assert found.pop("visibility") <= 0  # too small for any structure
-    assert (found.pop("lost"), found.pop("grain") > 0) == (0, True)
+    assert found.pop("lost") == 1  # a stretch would spread these over all of 0..255
+    assert found.pop("grain") > 0
     spread = math.sqrt(150)
     expected = {"mean": 10, "std": spread, "entropy": 1.5, "contrast": spread}
     expected |= {"ambe": 2, "mse": 16, "psnr": 20 * math.log10(255 / 4)}

@@ -56,6 +56,12 @@ def test_the_embryo_is_no_snow_and_the_pores_start_with_a_stretch(data):
     assert (found.recipe.method, "stretch" in found.reason) == (he.Stretch(), True)
 
 
+def test_the_haze_of_a_widefield_stack_is_not_lifted_at_the_start(data):
+    stack, letters, _ = channels(data / "real" / "hyperstack_zcyx_dna.tif")[1]
+    shown = started(stack, letters)
+    assert shown[0].max() / middle(shown, letters).max() < 0.6
+
+
 @pytest.mark.parametrize(
     ("name", "darkest", "brightest"),
     [
