@@ -5,6 +5,8 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Protocol, TypeVar
 
+import numpy as np
+
 from ..core.pixels.threads import THREADS, Watch, checkpoint, current_watch
 
 #: Files that are worked on at once have at most this many pixels together.
@@ -41,6 +43,8 @@ class Workers:
         outer, stop = current_watch() or Watch(), Watch()
         running: deque[tuple[Future[R], int]] = deque()
         done, overlap = 0, self._overlap and len(items) >= _LEAST_TO_OVERLAP
+        if overlap:
+            _reuse_freed_memory()
 
         def beside_others(item: T) -> R:
             with stop.watching():
@@ -77,6 +81,15 @@ class Workers:
             finally:
                 stop.cancel()
                 outer.progress = None
+
+
+def _reuse_freed_memory() -> None:
+    """Have glibc keep one file's arrays for the next, and not fault them in anew.
+
+    It returns blocks to the system when they are freed, but for those smaller than the
+    largest that it has freed so far, up to 32 MB. This block is never touched.
+    """
+    np.empty(30 << 20, np.uint8)
 
 
 class _Step(Watch):
