@@ -71,7 +71,7 @@ def enhance(
     **params: Any,
 ) -> Any: ...
 def enhance(
-    image: ImageLike,
+    image: Any,
     method: str | Method,
     *,
     axes: AxesLike = None,
@@ -226,6 +226,12 @@ class Fitted:
         What the fit found, of: ``thresholds`` (in the image's units), ``k``, ``costs``,
         ``iterations``, ``tied_fraction`` and ``regions``. With ``color="channels"``
         each is a list of three.
+
+    Examples
+    --------
+    >>> fitted = fit(np.array([[10, 20], [30, 40]], np.uint8), "he")
+    >>> fitted.value_range, int(fitted.curve[20])
+    ((0, 255), 128)
     """
 
     def __init__(self, plan: Plan, mapping: GroupMapping, source: Source) -> None:
@@ -248,11 +254,27 @@ class Fitted:
     def apply(self, image: Wrapped) -> Wrapped: ...
     @overload
     def apply(self, image: ImageLike) -> Any: ...
-    def apply(self, image: ImageLike) -> Any:
+    def apply(self, image: ImageLike | Wrapped) -> Any:
         """Map every pixel of an image of the fitted type. A chunked one stays lazy.
 
         The tiles of clahe stretch over the new shape. The result of a spatial method
         (exact, cebr, gle, msrcr) belongs to one image and its mask, and no other.
+
+        Parameters
+        ----------
+        image : array_like
+            Of the fitted type, and RGB if the fitted image was.
+
+        Returns
+        -------
+        array
+            Of the same shape and kind, as from `enhance`.
+
+        Examples
+        --------
+        >>> fitted = fit(np.array([[10, 20], [30, 40]], np.uint8), "he")
+        >>> fitted.apply(np.array([[20, 25, 40]], np.uint8)).tolist()
+        [[128, 128, 255]]
         """
         return labelled_like(image, self._apply(as_array(image, "image")))
 

@@ -5,7 +5,17 @@ from difflib import get_close_matches
 
 
 class HistEqError(ValueError):
-    """A refusal. The message names the cause and the way out."""
+    """A refusal. The message names the cause and the way out.
+
+    Examples
+    --------
+    >>> import napari_histeq as he
+    >>> try:
+    ...     he.CLAHE(tiles=2.5)
+    ... except he.HistEqError as error:
+    ...     print(str(error)[:20])
+    tiles cannot be 2.5.
+    """
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> HistEqError:

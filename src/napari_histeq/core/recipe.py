@@ -83,7 +83,7 @@ class Recipe(Settings):
     def apply(self, image: Wrapped, *, mask: ImageLike | None = None) -> Wrapped: ...
     @overload
     def apply(self, image: ImageLike, *, mask: ImageLike | None = None) -> Any: ...
-    def apply(self, image: ImageLike, *, mask: ImageLike | None = None) -> Any:
+    def apply(self, image: ImageLike | Wrapped, *, mask: ImageLike | None = None) -> Any:
         """Enhance an image.
 
         Parameters
@@ -176,12 +176,29 @@ class Recipe(Settings):
         return fixed
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the plain form that files and ``layer.metadata["histeq"]`` hold."""
+        """Return the plain form that files and ``layer.metadata["histeq"]`` hold.
+
+        Examples
+        --------
+        >>> Recipe("rmshe", r=3).to_dict()["method"]
+        'rmshe'
+        """
         return recipe_format.to_dict(self)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Recipe":
-        """Read what `to_dict` gave, in this release or an earlier one."""
+        """Read what `to_dict` gave, in this release or an earlier one.
+
+        Parameters
+        ----------
+        stored : dict
+            Such as ``layer.metadata["histeq"]``.
+
+        Examples
+        --------
+        >>> Recipe.from_dict(Recipe("rmshe", r=3).to_dict()).method
+        RMSHE(r=3)
+        """
         arguments = recipe_format.arguments(stored)
         if "channels" not in arguments:
             return (Recipe if cls is CompositeRecipe else cls)(**arguments)
@@ -191,12 +208,32 @@ class Recipe(Settings):
         return CompositeRecipe(channels, arguments["channel_axis"])
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the recipe as JSON."""
+        """Write the recipe as JSON.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. One that exists is replaced.
+
+        Examples
+        --------
+        >>> Recipe("rmshe", r=3).save("gentle.json")  # doctest: +SKIP
+        """
         recipe_format.write(self.to_dict(), path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Recipe":
-        """Read a recipe from a JSON file."""
+        """Read a recipe from a JSON file.
+
+        Parameters
+        ----------
+        path : str or path
+            A saved recipe, or the ``.histeq.json`` beside a result.
+
+        Examples
+        --------
+        >>> recipe = Recipe.load("enhanced/cells.tif.histeq.json")  # doctest: +SKIP
+        """
         try:
             return cls.from_dict(recipe_format.read(path))
         except HistEqError as error:

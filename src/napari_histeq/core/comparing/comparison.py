@@ -58,6 +58,13 @@ def compare(
         A row per method, indexed by its name (with its parameters, if it is given more
         than once). The columns are the keys of `measure`, ``seconds``, and ``error``:
         why a method could not run, or "".
+
+    Examples
+    --------
+    >>> import skimage.data
+    >>> table = compare(skimage.data.moon(), ["he", "clahe"])
+    >>> table.index.tolist(), table["error"].tolist()
+    (['he', 'clahe'], ['', ''])
     """
     mask = options.pop("mask", None)
     for name in options.keys() - OPTIONS:

@@ -190,7 +190,8 @@ def _gather(source: Source, runs: list[list[slice]], across: int) -> Block:
     shape = tuple(along[-1].stop for along in places)
     pairs = [list(zip(a, b, strict=True)) for a, b in zip(runs, places, strict=True)]
     pairs[across] = [(slice(first, stop), slice(None))]
-    values, mask = np.empty(shape + (3,) * source.rgb, source.dtype), np.empty(shape, bool)
+    values = np.empty((*shape, 3) if source.rgb else shape, source.dtype)
+    mask = np.empty(shape, bool)
     for band in itertools.product(*pairs):
         checkpoint()
         region, place = zip(*band, strict=True)

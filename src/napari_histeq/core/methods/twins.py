@@ -59,7 +59,9 @@ def blend_rows(
     *leading, (tiles, across) = map(_between, _coordinates(axes), *axes[:, 2:].T)
     corners = [(np.zeros(height, np.intp), np.ones(height, np.float32))]
     for (before, share), count in zip(leading, axes[:-1, 3], strict=True):
-        sides = [(before, 1 - share)] + [(before + (share > 0), share)] * bool(share.any())
+        sides = [(before, 1 - share)]
+        if share.any():
+            sides.append((before + (share > 0), share))
         corners = [
             (row * count + tile, weight * part)
             for tile, part in sides

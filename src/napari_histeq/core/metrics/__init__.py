@@ -203,7 +203,7 @@ def _strips(blocks: list[Block], levels: Levels, pivot: float) -> Iterator[Strip
     masks = [block.mask for block in blocks if block.mask is not None]
     mask = np.logical_and.reduce(masks) if masks else None
     height, width = (1, *blocks[0].shape)[-2:]
-    colour = (3,) * blocks[0].rgb
+    colour = (3,) if blocks[0].rgb else ()
     stacks = [block.values.reshape(-1, height, width, *colour) for block in blocks]
     for index in range(len(stacks[0])):
         for start in range(0, height, _STRIP_ROWS):

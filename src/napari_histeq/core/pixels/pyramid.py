@@ -42,7 +42,7 @@ def sources(
 
 def subsampled(data: Any, rgb: bool) -> list[Any]:
     """List an image, and views of every second, fourth, ... row and column of it."""
-    levels, colour = [data], (slice(None),) * rgb
+    levels, colour = [data], (slice(None),) if rgb else ()
     while max(levels[-1].shape[: len(data.shape) - rgb][-2:]) > _COARSEST_SIDE:
         step = slice(None, None, 2 ** len(levels))
         levels.append(sliceable(data)[..., step, step, *colour])

@@ -255,4 +255,4 @@ def _lengths(chunk: Any, length: int) -> tuple[int, ...]:
     if isinstance(chunk, tuple):
         return tuple(int(part) for part in chunk if part)
     full, rest = divmod(length, int(chunk))
-    return (int(chunk),) * full + (rest,) * bool(rest)
+    return (int(chunk),) * full + ((rest,) if rest else ())

@@ -182,7 +182,7 @@ class _Graph:
         fits: Callable[[Region], list[str]],
     ) -> da.Array:
         name = f"histeq-{uuid.uuid4().hex}"
-        colour = ((level.data.shape[-1],),) * level.rgb
+        colour = [(level.data.shape[-1],)] if level.rgb else []
         tasks, halo = dict(self._tasks), self._plan.settings.method.halo
         for index, region in zip(
             np.ndindex(*map(len, (*chunks, *colour))),
