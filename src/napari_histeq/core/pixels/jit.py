@@ -22,6 +22,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import numpy.typing as npt
 
+from .kernel_cache import compile_lazily
+
 Array = npt.NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -42,11 +44,7 @@ def on_load(register: Callable[[], object]) -> None:
 
 
 def helper(function: F) -> F:
-    """Let kernels call a plain function.
-
-    Numba's cache watches only a kernel's own file. After editing a helper that another
-    file uses, touch that file too.
-    """
+    """Let kernels call a plain function."""
 
     def register() -> None:
         from numba.extending import register_jitable
@@ -126,16 +124,12 @@ class Kernel:
 
     def _load(self) -> Any:
         with _lock:
-            import numba
-
             while _unregistered:
                 _unregistered.pop()()
             if self._compiled is None:
-                jit = functools.partial(numba.njit, nogil=True, error_model="numpy")
-                try:
-                    self._compiled = jit(cache=True)(self.function)
-                except RuntimeError:  # neither the package nor the user's cache is writable
-                    self._compiled = jit()(self.function)
+                self._compiled = compile_lazily(
+                    self.function, nogil=True, error_model="numpy"
+                )
             return self._compiled
 
 
