@@ -4,6 +4,9 @@ Each command is a module with ``add_arguments(parser)`` and ``run(args, watch)``
 """
 
 import argparse
+import atexit
+import gc
+import importlib
 import os
 import sys
 from collections.abc import Sequence
@@ -11,17 +14,13 @@ from contextlib import suppress
 
 from .. import __version__
 from ..core.errors import HistEqError, explain
+from ..core.garbage import uncollected
+from ..core.pixels.jit import twins_first
 from ..core.pixels.threads import Cancelled, Watch
-from . import compare, enhance, methods, render, suggest, terminal
+from . import terminal
 from .terminal import FAILED, INTERRUPTED, REFUSED, warn
 
-_COMMANDS = {
-    "enhance": enhance,
-    "render": render,
-    "compare": compare,
-    "suggest": suggest,
-    "methods": methods,
-}
+_COMMANDS = ("enhance", "render", "compare", "suggest", "methods")
 #: Their values may begin with a minus, which argparse would take for another flag.
 _SIGNED_FLAGS = ("--axes", "--value-range", "--background")
 
@@ -33,10 +32,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):  # a console may lack ρ, or a file's é
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    args = _parser().parse_args(joined or ["--help"])
+    atexit.register(gc.freeze)  # a last search for garbage would only delay the exit
+    with uncollected():
+        args = _parser(joined[:1]).parse_args(joined or ["--help"])
     watch = Watch()
     try:
-        with terminal.interruptible(watch), watch.watching():
+        with terminal.interruptible(watch), watch.watching(), twins_first():
             status = int(args.run(args, watch))
         terminal.flush()
     except BrokenPipeError:  # as with `| head`; Python would complain again at exit
@@ -51,7 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(named: Sequence[str]) -> argparse.ArgumentParser:
+    """Declare the command that is named, or else all, each of which takes time to load."""
     parser = argparse.ArgumentParser(
         "napari-histeq",
         description="Enhance contrast by histogram equalization.",
@@ -59,7 +61,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in _COMMANDS.items():
+    for name in [name for name in named if name in _COMMANDS] or _COMMANDS:
+        module = importlib.import_module(f"{__name__}.{name}")
         about = module.run.__doc__
         command = commands.add_parser(
             name, help=about, description=about, allow_abbrev=False

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+import tifffile
 from core.pictures import assert_same
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
@@ -15,13 +16,16 @@ import napari_histeq as he
 from napari_histeq.core.methods import rgb
 from napari_histeq.core.methods.base import Transfer
 from napari_histeq.core.pixels import counting, jit, levels
+from napari_histeq.core.pixels.color import MODES
 
 SPANS = {
+    "int8": (-128, 127),
     "uint8": (0, 256),
     "uint16": (100, 4000),
     "int16": (-32768, 32767),
     "int32": (-1e6, 1e6),
     "float32": (-2, 5),
+    "float64": (-1e300, 1e300),
 }
 seeds = st.integers(0, 2**32 - 1)
 
@@ -59,7 +63,7 @@ def checked():
         {
             "value_range": st.sampled_from([None, "auto", "robust"]),
             "dtype": st.sampled_from([None, "uint8", "float32"]),
-            "color": st.sampled_from([None, "value"]),
+            "color": st.sampled_from([None, *MODES]),
         }
     ),
     bins=st.sampled_from([7, 256, 4096]),
@@ -73,7 +77,7 @@ def test_twins_agree_with_their_kernels(
     lo, hi = SPANS[dtype]
     share = random.random((*shape, *(3,) * colour)) ** random.choice([0.05, 1, 9])
     image = (lo + (hi - lo) * share).astype(dtype)
-    if dtype == "float32":
+    if image.dtype.kind == "f":
         image.flat[0] = np.nan
     if name != "he":
         options |= {"bins": bins, "clip_limit": clip_limit, "tiles": 3}
@@ -110,6 +114,35 @@ assert "numba" not in sys.modules
 
 def test_the_first_picture_does_without_numba_and_nothing_holds_up_the_exit():
     subprocess.run([sys.executable, "-c", FIRST_PICTURES], check=True, timeout=50)
+
+
+COMMAND = """
+import sys
+from napari_histeq.cli import main
+
+assert main() == 0
+print("numba" in sys.modules)
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "dtype", "compiled"),
+    [
+        ("clahe", (300, 400), "uint16", False),
+        ("naclahe", (300, 400), "float32", False),
+        ("he", (300, 400, 3), "uint8", False),
+        ("clahe", (3500, 3500), "uint16", True),  # kernels take over half way
+    ],
+)
+def test_only_a_long_command_loads_numba_and_the_pixels_are_the_same(
+    name, shape, dtype, compiled, tmp_path
+):
+    image = np.random.default_rng(0).normal(120, 20, shape).astype(dtype)
+    tifffile.imwrite(tmp_path / "in.tif", image)
+    command = [sys.executable, "-c", COMMAND, "enhance", "in.tif", "-o", "out", "-m", name]
+    said = subprocess.check_output(command, cwd=tmp_path, text=True)
+    assert said.split()[-1] == str(compiled)
+    assert_same(tifffile.imread(tmp_path / "out" / "in.tif"), he.enhance(image, name))
 
 
 def test_a_kernel_takes_over_from_its_twin(monkeypatch):

@@ -5,8 +5,9 @@ Kernels are serial and release the GIL; `threads.spread` runs them side by side.
 that enter such a kernel abort the process. So is ``fastmath``, under which a pixel's
 value would depend on where its chunk begins.
 
-Compiling takes seconds. A kernel on the way to the viewer's first picture therefore has
-a twin: a NumPy function with the same results, which stands in meanwhile.
+Compiling takes seconds, and loading what is compiled half a second. The common kernels
+therefore have a twin: a NumPy function with the same results. It stands in until the
+viewer's kernels are ready, and does all the work of a short command.
 """
 
 import functools
@@ -22,6 +23,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import numpy.typing as npt
 
+from ..garbage import uncollected
 from .kernel_cache import compile_lazily
 
 Array = npt.NDArray[Any]
@@ -32,10 +34,13 @@ _QUIET_SECONDS = 0.5
 #: ...or, under a slider that never rests, for this long at most.
 _LONGEST_WAIT_SECONDS = 1.5
 _SWITCH_SECONDS = 0.0005
+#: Twins get through about this many items in the time that numba takes to load.
+_SHORT_JOB_ITEMS = 1 << 25
 
 _lock = threading.RLock()
 _unregistered: list[Callable[[], object]] = []
 _hurried: ContextVar[bool] = ContextVar("hurried", default=False)
+_short_job: ContextVar["_ShortJob | None"] = ContextVar("short_job", default=None)
 
 
 def on_load(register: Callable[[], object]) -> None:
@@ -61,7 +66,7 @@ def kernel(function: F) -> F:
 
 
 def kernel_with(twin: Callable[..., Any]) -> Callable[[F], F]:
-    """Make a kernel that `twin` stands in for, inside `without_waiting`."""
+    """Make a kernel that `twin` stands in for, in `without_waiting` and `twins_first`."""
 
     def declare(function: F) -> F:
         return cast("F", Kernel(function, twin))
@@ -79,6 +84,27 @@ def without_waiting() -> Iterator[None]:
         _hurried.reset(token)
 
 
+@contextmanager
+def twins_first() -> Iterator[None]:
+    """Leave the work to twins, until there has been enough of it to pay for numba."""
+    token = _short_job.set(_ShortJob())
+    try:
+        yield
+    finally:
+        _short_job.reset(token)
+
+
+class _ShortJob:
+    """Counts what a job asks of kernels. Threads may miscount, which changes no pixel."""
+
+    def __init__(self) -> None:
+        self._items = 0
+
+    def stays_short(self, items: int) -> bool:
+        self._items += items
+        return self._items <= _SHORT_JOB_ITEMS
+
+
 class Kernel:
     """A function that numba compiles for each kind of arguments that it meets."""
 
@@ -92,12 +118,15 @@ class Kernel:
         self._ready: set[Hashable] = set()
 
     def __call__(self, *args: Any) -> Any:
+        job = _short_job.get() if self._compiled is None else None
+        if self.twin and job and job.stays_short(args[0].size):
+            return self.twin(*args)
         if self.twin and _hurried.get() and not self._is_ready(kind := _kind(args), args):
             try:
                 return self.twin(*args)
             finally:
                 _background.request(self, kind, args)
-        return (self._compiled or self._load())(*args)
+        return (self._compiled or self._load(args))(*args)
 
     def _is_ready(self, kind: Hashable, args: tuple[Any, ...]) -> bool:
         signatures = (
@@ -118,18 +147,20 @@ class Kernel:
     def prepare(self, kind: Hashable, args: tuple[Any, ...]) -> None:
         """Compile for arguments like these, without running."""
         try:
-            self._load().compile(self._signature(args))
+            self._load(args)
         finally:  # if it failed, the next call meets the error and reports it
             self._ready.add(kind)
 
-    def _load(self) -> Any:
-        with _lock:
+    def _load(self, args: tuple[Any, ...]) -> Any:
+        with _lock, uncollected():
             while _unregistered:
                 _unregistered.pop()()
             if self._compiled is None:
                 self._compiled = compile_lazily(
                     self.function, nogil=True, error_model="numpy"
                 )
+            if hasattr(self._compiled, "compile"):  # not under NUMBA_DISABLE_JIT
+                self._compiled.compile(self._signature(args))
             return self._compiled
 
 
