@@ -1,7 +1,7 @@
 """Time the Workbench in a real viewer, from a slider's move to the repainted canvas.
 
-Run ``python benchmarks/slider.py [move] [drag] [stack] [composite] [slide] [first]``.
-The default is all. It needs a display.
+Run ``python benchmarks/slider.py [move] [drag] [stack] [composite] [multiplexed] [slide]
+[first]``. The default is all. It needs a display.
 """
 
 import itertools
@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -19,6 +20,7 @@ from unittest.mock import patch
 import bench
 import napari
 import numpy as np
+import tifffile
 from bench import figure, verdict
 from qtpy.QtCore import QEventLoop, QTimer
 
@@ -47,6 +49,7 @@ def new_viewer(image: bench.Array, **about: object) -> napari.Viewer:
 def tuned(image: bench.Array, **about: object) -> tuple[napari.Viewer, Any]:
     viewer = new_viewer(image, **about)
     widget = open_dock(viewer, "Workbench")
+    widget.method.value = "clahe"
     settle(viewer)
     return viewer, widget
 
@@ -86,10 +89,10 @@ def one_move(viewer: napari.Viewer, widget: Any, name: str) -> float:
     )
 
 
-def medians(*timers: Callable[[], float]) -> list[float]:
+def medians(*timers: Callable[[], float], turns: int = MOVES) -> list[float]:
     """Let the timers take turns."""
-    turns = [[timer() for timer in timers] for _ in range(MOVES)]
-    return [statistics.median(times) for times in zip(*turns, strict=True)]
+    rounds = [[timer() for timer in timers] for _ in range(turns)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
 def move() -> None:
@@ -155,7 +158,7 @@ def drag(seconds: int = 10) -> None:
             [
                 name,
                 figure(1e3 * max(times)),
-                verdict(1e3 * max(times), 50) * (times is not assignments),
+                "" if times is assignments else verdict(1e3 * max(times), 50),
             ]
             for name, times in turns.items()
         ),
@@ -210,6 +213,51 @@ def composite() -> None:
     bench.table(header, map(row, ("clahe", "naclahe")))
 
 
+def write_slide(path: Path, channels: int) -> Path:
+    """Write a tiled OME-TIFF of 4096² pixels with two coarser levels."""
+    plane = np.tile(bench.gray(bits=12), (2, 2))
+    image = np.stack([np.roll(plane, 97 * at, axis=1) for at in range(channels)])
+    how = {"tile": (512, 512), "photometric": "minisblack"}
+    with tifffile.TiffWriter(path, bigtiff=True, ome=True) as file:
+        file.write(image, subifds=2, metadata={"axes": "CYX"}, **how)
+        for step in (2, 4):
+            file.write(image[:, ::step, ::step], subfiletype=1, **how)
+    return path
+
+
+def multiplexed() -> None:
+    def to_open(viewer: napari.Viewer, widget: Any, path: Path) -> float:
+        viewer.layers.clear()
+        session = widget.session
+        return to_repaint(
+            viewer,
+            lambda: widget.opener.open(path),
+            lambda: len(session.results.previews) == 4 and session.settled,
+        )
+
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [write_slide(Path(folder, f"{n}.ome.tif"), n) for n in (4, 40)]
+        pairs = [tuned(bench.gray(64)) for _ in paths]
+        openers = (partial(to_open, *pair, x) for pair, x in zip(pairs, paths, strict=True))
+        times = {"open, to the enhanced picture": medians(*openers, turns=3)}
+        for _, widget in pairs:
+            widget.method.value = "clahe"
+        times["a move"] = medians(*(partial(one_move, *x, "clip_limit") for x in pairs))
+        for viewer, _ in pairs:
+            viewer.layers.clear()
+    bench.table(
+        ["work", "40 channels, ms", "four, ms", "ratio", "target"],
+        (
+            [
+                name,
+                *map(figure, (1e3 * many, 1e3 * few, many / few)),
+                verdict(many / few, 1.3),
+            ]
+            for name, (few, many) in times.items()
+        ),
+    )
+
+
 def slide() -> None:
     plane = bench.gray(bits=12)
     small, large = tuned(plane), tuned(np.tile(plane, (6, 6)))
@@ -240,7 +288,7 @@ def first_preview() -> None:
     built, loop, clock = now(), QEventLoop(), QTimer(interval=5)
     clock.timeout.connect(lambda: ticks.append(now()))
     clock.start()
-    widget.preview.shown.connect(lambda: loop.quit())
+    widget.session.results.made.connect(lambda _: loop.quit())
     loop.exec()
     print(built - start, now() - start, np.diff(ticks).max())
     viewer.close()
@@ -265,7 +313,7 @@ if __name__ == "__main__":
         first_preview()
     else:
         print(bench.machine("numba", "napari"))
-        for section in (move, drag, stack, composite, slide, first):
+        for section in (move, drag, stack, composite, multiplexed, slide, first):
             if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 section()
             while open_viewers:

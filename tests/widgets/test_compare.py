@@ -349,9 +349,9 @@ def test_a_hot_pixel_does_not_rule_out_every_suggestion(viewer, tune):
         he.fit(image, "he", value_range="auto").value_range,
     )
     assert best.candidate.method != he.Stretch()
-    result = he.enhance(image, best.candidate.method, value_range=span)
+    enhanced = he.enhance(image, best.candidate.method, value_range=span)
     assert best.evaluations[0].measures == he.measure(
-        result, image.clip(*span), value_range=span
+        enhanced, image.clip(*span), value_range=span
     )
 
 

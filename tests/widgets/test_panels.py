@@ -14,12 +14,12 @@ from driving import (
     window,
 )
 from napari.utils.theme import get_theme
-from napari_histeq.live import inspection
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtWidgets import QScrollArea
 
 import napari_histeq as he
+from napari_histeq.tuning import inspection
 
 IMAGE, STACK = spanning((64, 80)), spanning((4, 64, 80), np.uint16, 3000)
 KINDS = {"gray": IMAGE, "rgb": spanning((64, 80, 3)), "stack": STACK}
