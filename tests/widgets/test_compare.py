@@ -219,6 +219,7 @@ def test_a_composite_is_compared_whole_in_its_colours(viewer):
     for at, channel in enumerate(image):
         span = he.fit(channel, "he", value_range="auto").value_range
         expected = as_shown(he.enhance(channel, "he", value_range="auto"), *span)
+        expected *= viewer.layers[at - 2].opacity  # as on the canvas
         assert np.abs(pixels(dock, "he")[..., at] - expected).max() <= 1  # the colormap
     assert list(dock.comparing.table().loc["he", "image"]) == ["<b>a", "b"]
 

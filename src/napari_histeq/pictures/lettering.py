@@ -86,9 +86,7 @@ def wrapped(text: str, width: float, size: float = SIZE) -> list[str]:
 def _family_with(letter: str) -> str | None:
     for candidates in (_usual_families, _all_families):
         for family in candidates():
-            with suppress(
-                OSError, RuntimeError, ValueError
-            ):  # a font that is damaged or gone
+            with suppress(OSError, RuntimeError, ValueError):  # damaged, or gone
                 path = font_manager.findfont(
                     FontProperties(family=[family]), fallback_to_default=False
                 )

@@ -111,7 +111,7 @@ def write_rgb(
             software=SOFTWARE,
             metadata=None,
             ome=False,
-            resolution=dpi and (dpi, dpi),
+            resolution=(dpi, dpi) if dpi else None,
             resolutionunit="inch" if dpi else None,
         )
         return

@@ -47,6 +47,8 @@ class Comparing:
         self.watchers: WeakSet[object] = WeakSet()
         self.comparison: Comparison | None = None
         self._entries: dict[Candidate, GalleryEntry] = {}
+        #: The tab that they were listed for, which lags a moment behind a click.
+        self._tab = ""
         #: A multi-histogram method's cost for each k, in a sweep.
         self.costs: list[float] = []
         self.error, self.cancelled = "", False
@@ -91,7 +93,8 @@ class Comparing:
         choices, count = self._model.compare, max(len(self._entries) - 1, 0)
         found = self._found if self._finished == self._searched else None
         aim = candidates.aim_for(choices, self._model.current)
-        return candidates.verdict(choices, aim, found, count) if self._entries else ""
+        listed = self._entries and self._tab == choices.tab
+        return candidates.verdict(choices, aim, found, count) if listed else ""
 
     def schedule(self, *_: object) -> None:
         """Bring the work in line with the model and the canvas, in a moment."""
@@ -202,9 +205,10 @@ class Comparing:
         session, choices = self._session, self._model.compare
         layer = session.sources.layer(image.shown[0])
         compared = Comparison(channels, viewport.whole_plane(session.viewer, layer))
-        if same_plane := self.comparison is not None and compared == self.comparison:
-            compared = replace(self.comparison, channels=channels)  # type: ignore[type-var]
-        self.comparison = compared
+        same_plane = compared == self.comparison
+        if self.comparison and same_plane:  # which has its pixels and its fits
+            compared = replace(self.comparison, channels=channels)
+        self.comparison, self._tab = compared, choices.tab
         self._search(image, compared)
         listed = candidates.candidates(choices, image, channels, self._found)
         region = viewport.on_canvas(session.viewer, layer, session.canvas)

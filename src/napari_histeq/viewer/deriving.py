@@ -30,7 +30,8 @@ def project(session: "Session", how: Projection) -> None:
     if (axis := depth_axis(image.layout.letters, image.layout.shape)) is None:
         raise HistEqError("This image is no z-stack, so there is nothing to project.")
     image_id = f"{image.name} {how}", os.urandom(8).hex()
-    stacks, looks = [], []
+    stacks: list[Image] = []
+    looks: list[dict[str, Any]] = []
     for channel, source in zip(image.channels, sources, strict=True):
         data = pixels(source)
         stacks.append(Image(data if isinstance(data, list) else [data], about))
@@ -49,9 +50,7 @@ def project(session: "Session", how: Projection) -> None:
         for stack, look in zip(stacks, looks, strict=True):
             flat = projected(stack, how, axis)
             levels, known = list(flat.levels), replace(flat.description, notes=())
-            if (
-                file
-            ):  # which keeps its window, its polarity, and the file from being written
+            if file:  # for its window and polarity, and so that it is never overwritten
                 shape = tuple(levels[0].shape)
                 look["metadata"][METADATA_KEY] = replace(
                     file, description=known, channel=None, series_count=1, shape=shape

@@ -12,7 +12,7 @@ from ..core.pixels.jit import Array
 from ..core.running.on_demand import Enhancement, View
 from ..core.start import Advice, Start, advise
 from ..pictures.balance import Balance, Clipping, balance_of, clipping_of
-from ..pictures.scene import GRAY
+from ..pictures.scene import GRAY, Display
 from ..tuning import inspection
 from ..tuning.images import OpenChannel, OpenImage
 from ..tuning.overview import TimeCourse, thumbnail, time_course
@@ -221,7 +221,8 @@ class Findings:
         if not found or self._balance.stale:
             return
         model, results = self._model, self._session.results
-        lead, displays = model.in_use(), {}
+        lead = model.in_use()
+        displays: dict[OpenChannel, Display] = {}
         for image, balance in found.items():
             self._balanced[image] = list(image.shown), len(found)
             displays |= dict(zip(image.shown, balance.displays, strict=True))

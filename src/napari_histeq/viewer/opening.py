@@ -42,9 +42,8 @@ def add_layers(viewer: "Viewer", read: Sequence[LayerData]) -> "list[Image]":
     """Add what `read_layers` gave to the viewer."""
     added = [viewer.add_image(data, **arguments) for data, arguments, _ in read]
     for layer, (_, arguments, _) in zip(added, read, strict=True):
-        if (
-            "contrast_limits" in arguments and layer.visible
-        ):  # or the slider would end there
+        if "contrast_limits" in arguments and layer.visible:
+            # napari would have its slider end at these limits.
             lo, hi = arguments["contrast_limits"]
             layer.reset_contrast_limits_range()
             least, most = layer.contrast_limits_range

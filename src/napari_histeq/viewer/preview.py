@@ -234,7 +234,7 @@ class Preview:
             self.overlay.layer.refresh()
         self._stood_in, self._drawn = False, list(answer.views)
         if (layer := self.layer) is not None and limits != self._given_limits:
-            layer.contrast_limits = layer.contrast_limits_range = limits  # type: ignore[assignment]
+            layer.contrast_limits = layer.contrast_limits_range = limits
             self._given_limits = limits
         self.find_range()
         self.changed.emit()

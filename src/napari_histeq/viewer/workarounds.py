@@ -78,7 +78,7 @@ def read_finest_by_default(layer: Image) -> None:
 
 @cache
 def _finest_by_default(multiscale: type[Any]) -> type[Any]:
-    class FinestByDefault(multiscale):  # type: ignore[misc]
+    class FinestByDefault(multiscale):
         def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
             return np.asarray(self[0], dtype)
 

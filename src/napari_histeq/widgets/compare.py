@@ -78,7 +78,8 @@ class CompareDock(Dock):
         with QSignalBlocker(self.tabs), QSignalBlocker(self.grid_button):
             self.tabs.setCurrentIndex(at)
             self.grid_button.setChecked(comparing.grid is not None)
-        self._tabs[at].refresh()
+        for tab in self._tabs:
+            tab.refresh()
         self._tabs[at].native.layout().activate()
         self.tabs.setFixedHeight(self._tabs[at].native.sizeHint().height() + 32)
         self.gallery.refresh()

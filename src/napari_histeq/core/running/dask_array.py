@@ -17,4 +17,5 @@ def from_tasks(tasks: dict[Any, Any], name: str, chunks: Chunks, meta: Array) ->
     blank = da.empty(tuple(map(sum, chunks)), chunks=chunks, dtype=meta.dtype)
     rebuild, arguments = blank.__dask_postpersist__()
     aliases = {key: (name, *key[1:]) for key in flatten(blank.__dask_keys__())}
-    return rebuild(tasks | aliases, *arguments)
+    array: da.Array = rebuild(tasks | aliases, *arguments)
+    return array

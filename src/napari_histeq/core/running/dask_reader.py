@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 from dask.core import flatten, literal, toposort
+from dask.local import get_sync
 from dask.optimization import cull
 
 from ..pixels.jit import Array
@@ -92,7 +92,7 @@ class DaskReader:
         tasks, _ = cull(self._tasks, [key])
         for outside in self._outside.intersection(tasks):
             tasks[outside] = (literal(self._supplied[outside]),)
-        return dask.get(tasks, key)
+        return get_sync(tasks, key)
 
 
 def _futures(array: da.Array, tasks: Tasks) -> Tasks:

@@ -137,7 +137,7 @@ def images_in(path: Path, xml: str) -> list[Part]:
         if elsewhere.name.lower().endswith((".ome", ".xml")):
             root = ElementTree.fromstring(elsewhere.read_bytes())
         else:
-            root = ElementTree.fromstring(tifffile.tiffcomment(elsewhere))
+            root = ElementTree.fromstring(tifffile.tiffcomment(elsewhere) or "")
     files = _files(root)
     holders = [name for name, found in files.items() if found == uuid]
     if len(holders) == 1:  # also if the file was renamed

@@ -26,7 +26,13 @@ from ..units import Step
 from .omezarr import AXIS_TYPES
 
 _CHUNK = 512
-_BLOSC = {"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1, "blocksize": 0}
+_BLOSC: dict[str, Any] = {
+    "id": "blosc",
+    "cname": "lz4",
+    "clevel": 5,
+    "shuffle": 1,
+    "blocksize": 0,
+}
 #: Levels are halved until the longer side is at most this.
 _COARSEST_SIDE = 1024
 
@@ -154,15 +160,18 @@ class _Level:
         pieces = cut(whole(coarser.shape), READ_LIMIT // 4, coarser._chunks)
         for region in steps(pieces, "Writing coarser levels"):
             doubled: Region = tuple(slice(2 * p.start, 2 * p.stop) for p in region[-2:])
-            coarser.put(corner(region), finer[*region[:-2], *doubled][..., ::2, ::2])
+            pixels = np.asarray(finer[*region[:-2], *doubled])
+            coarser.put(corner(region), pixels[..., ::2, ::2])
         return coarser
 
 
-def _compressed(tile: Array) -> bytes:
-    encoded: bytes = imagecodecs.blosc_encode(
-        tile, _BLOSC["clevel"], compressor=_BLOSC["cname"], shuffle=_BLOSC["shuffle"]
+def _compressed(tile: Array) -> bytes | bytearray:
+    return imagecodecs.blosc_encode(
+        tile,  # type: ignore[arg-type]  # any buffer will do, and this one has an item size
+        _BLOSC["clevel"],
+        compressor=_BLOSC["cname"],
+        shuffle=_BLOSC["shuffle"],
     )
-    return encoded
 
 
 def _save(path: Path, **content: Any) -> None:

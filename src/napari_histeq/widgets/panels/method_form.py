@@ -215,9 +215,7 @@ class MethodForm(Panel):
     def _controls(self) -> Iterator[Widget]:
         yield self.chooser
         yield from self._form(self.method_class).controls.values()
-        if (
-            not self._only
-        ):  # scripts count on clahe's controls, whatever an image starts with
+        if not self._only:  # scripts count on clahe's controls, whatever the start is
             self._form(CLAHE).refresh()
             yield from self._form(CLAHE).controls.values()
 

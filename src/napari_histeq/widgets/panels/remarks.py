@@ -126,8 +126,6 @@ class Remarks(Panel):
             tuned.tuning.with_options(background=value),
             tuned.options.value_range,
         )
-        if (
-            isinstance(span, tuple) and span[0] <= value
-        ):  # it would still reach down to them
+        if isinstance(span, tuple) and span[0] <= value:  # it would reach down to them
             tuning = tuning.with_options(value_range=AUTO)
         self.model.change({tuned: tuning})

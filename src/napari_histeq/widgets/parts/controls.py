@@ -24,7 +24,7 @@ from ...viewer.workarounds import unwrapped
 _POSITIONS = 200
 
 
-class Control(ValuedContainerWidget):
+class Control(ValuedContainerWidget[Any]):
     """A value of the model, shown by a row of Qt widgets."""
 
     #: The user or a script has given it a value, which may be the one that it had.

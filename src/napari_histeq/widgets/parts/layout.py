@@ -19,7 +19,7 @@ _LABEL_WIDTH = 98
 ACCENT, WARNING, GRAY = "#3d95e0", "#e0673a", "#8a919c"
 
 
-class Column(Container):
+class Column(Container[Widget]):
     """A container in which controls are found by name, however deep they lie."""
 
     def __init__(self, layout: str = "vertical") -> None:
