@@ -54,6 +54,17 @@ def test_junk_hardly_moves_the_other_pixels(junk, dtype):
     assert started(spoilt)[discs()].mean() > 150
 
 
+@pytest.mark.parametrize("dtype", ["u4", "i4", "u8", "i8"])
+@pytest.mark.parametrize("ground", [0, 20])
+def test_gaps_at_the_limit_of_a_type_beside_small_counts(dtype, ground):
+    speck(image := (cells() - 500 + ground).astype(dtype))
+    gaps(image)
+    assert span(image) == pytest.approx(by_the_formulas(image), abs=1)
+    if dtype[0] == "i":
+        image[image == image.max()] = np.iinfo(dtype).min
+        assert span(image) == pytest.approx(by_the_formulas(image), abs=1)
+
+
 def test_a_blank_frame_is_black_and_changes_no_other():
     series = np.stack([cells(seed) for seed in range(6)])
     blank = series.copy()

@@ -148,8 +148,11 @@ class Bins:
         used = np.flatnonzero(counts)
         distances = (used.astype(np.uint32) << 16).view(np.float32).astype(np.float64)
         with np.errstate(all="ignore"):  # at the very limits of a type
-            values = (2 * (distances / self.scale + self.centre / 2)).astype(dtype)
-        return Tally.of(values, counts[used])
+            edges = 2 * (distances / self.scale + self.centre / 2)
+            if dtype.kind != "f":  # an edge that was rounded past a limit would wrap round
+                limits = np.iinfo(dtype)
+                edges = edges.clip(limits.min, np.nextafter(limits.max + 1.0, 0))
+            return Tally.of(edges.astype(dtype), counts[used])
 
 
 def _find_ends_twin(values: Array, found: Array, counts: Array) -> None:
