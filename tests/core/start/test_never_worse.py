@@ -56,6 +56,17 @@ def test_the_embryo_is_no_snow_and_the_pores_start_with_a_stretch(data):
     assert (found.recipe.method, "stretch" in found.reason) == (he.Stretch(), True)
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["xy_8bit__nuclei_PLK1_inhibition.tif", "xy_calibrated_16bit__cells_eres_noisy.tif"],
+)
+def test_the_start_is_no_paler_copy_of_the_stretch(data, name):
+    image = plane(data, name)
+    shown, stretch = started(image), stretched(image)
+    cells = gaussian_filter(stretch, 2) > 50
+    assert np.median(shown[cells]) > 0.9 * np.median(stretch[cells])
+
+
 def test_the_haze_of_a_widefield_stack_is_not_lifted_at_the_start(data):
     stack, letters, _ = channels(data / "real" / "hyperstack_zcyx_dna.tif")[1]
     shown = started(stack, letters)

@@ -84,6 +84,21 @@ def test_a_smooth_image_does_not_turn_to_snow():
     assert grain(started(image)) <= most
 
 
+def test_a_vignette_gets_no_plaid():
+    radius = np.hypot(*(np.indices((256, 256)) - 128)) / 128
+    light = 5 + 220 * np.exp(-1.2 * radius**2) * (radius < 1)
+    image = RANDOM(0).normal(light * (1 - 0.8 * discs(256, 1)), 0.5).astype(np.uint8)
+
+    def rising_outward(recipe):
+        steps = np.diff(gaussian_filter(on_screen(recipe, image), 3)[:, 136:])
+        return np.mean(steps[radius[:, 137:] < 0.9] > 0.05)
+
+    most = 2 * rising_outward(he.Recipe("stretch"))
+    assert rising_outward(he.Recipe("clahe")) > most
+    assert rising_outward(start_of(image).recipe) < most
+    assert rising_outward(he.suggest(image)[0]) < most
+
+
 @pytest.mark.parametrize("tint", [(0, 0, 1), (0, 1, 0), (1, 0, 1), (1, 0.5, 0)])
 def test_one_stain_saved_as_rgb_gains_no_colour(tint):
     image = ((cells() - 500)[..., None] * np.array(tint)).astype(np.uint8)

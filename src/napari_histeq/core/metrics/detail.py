@@ -33,6 +33,12 @@ _GRAIN_BLUR = 1.5
 _SMALL_CELL, _LIT_LEVELS, _LIT_SIGMAS = 4, 20.0, 1.5
 #: A quarter may be lost. The rest is a margin, as only a sample is judged.
 _MOST_LOST = 0.18
+#: A result whose typical cell keeps less than this is a paler copy of the stretch.
+_LEAST_TYPICAL_GAIN = 0.9
+#: Shading is compared between points this many pixels apart, after this blur.
+_SHADING_STEP, _SHADING_BLUR = 8, 3.0
+#: Tiles show as bands once even shading is turned round in this share of the image.
+_MOST_BANDED = 0.04
 #: Snow is grain above this many levels, and this many times that of the stretch.
 _SNOW_LEVELS, _SNOW_FACTOR = 12.0, 1.5
 
@@ -82,28 +88,68 @@ class Detail:
 
     def lost(self, result: Array) -> float:
         """Return the share of the cells with structure that a result has dulled."""
-        if not self._structure.any():
-            return 0.0
-        kept = _cell_sums(self._band * self._band_of(_in_8_bits(result)))
-        return float(np.mean((kept < _LEAST_GAIN * self._energy)[self._structure]))
+        return _dulled(self._band_gains(_in_8_bits(result)))
 
     def grain(self, result: Array) -> float:
         """Return the deviation of single pixels from their surroundings, in 8 bits."""
         return self._grain(_in_8_bits(result))
 
-    def flattened(self, result: Array) -> float:
-        """Return the share of the lit area in which a result is flatter than the stretch.
+    def allows(self, result: Array, most_flattened: float) -> bool:
+        """Tell whether a result shows no less than the stretch, and no snow or bands.
 
-        `lost` misses this: an object's edge outweighs the shades inside it.
+        `most_flattened` limits the share of the lit area that is flatter than in the
+        stretch. `lost` misses this: an object's edge outweighs the shades inside it.
         """
-        steps, energy, lit = self._texture
-        if not lit.any():
-            return 0.0
-        kept = sum(
-            _cell_sums(theirs * ours, _SMALL_CELL)
-            for theirs, ours in zip(steps, self._steps(_in_8_bits(result)), strict=True)
+        plane = _in_8_bits(result)
+        return (
+            _hold(self._texture_gains(plane), most_flattened)
+            and _hold(self._band_gains(plane), _MOST_LOST)
+            and self._grain(plane) <= self._most_grain
+            and self._banded(plane) <= _MOST_BANDED
         )
-        return float(np.mean((kept < _LEAST_GAIN * energy)[lit]))
+
+    def _band_gains(self, plane: Array) -> Array:
+        """List the share of its band that each cell with structure keeps."""
+        kept = _cell_sums(self._band * self._band_of(plane))
+        return np.asarray(kept[self._structure] / self._energy[self._structure])
+
+    def _texture_gains(self, plane: Array) -> Array:
+        """List the share of its steps from pixel to pixel that each lit cell keeps."""
+        steps, energy, lit = self._texture
+        down, across = self._steps(plane)
+        kept = _cell_sums(steps[0] * down + steps[1] * across, _SMALL_CELL)
+        return np.asarray(kept[lit] / energy[lit])
+
+    def _banded(self, plane: Array) -> float:
+        """Return the share of the image in which even shading runs the wrong way.
+
+        Each tile spreads its own part of a gradient over all shades, which draws a plaid.
+        """
+        turned = sum(
+            np.count_nonzero(ours * even < 0)
+            for ours, even in zip(self._shading(plane), self._even_shading, strict=True)
+        )
+        points = self._inside[::_SHADING_STEP, ::_SHADING_STEP]
+        return int(turned) / max(2 * int(np.count_nonzero(points)), 1)
+
+    @cached_property
+    def _even_shading(self) -> list[Array]:
+        """The shading of the stretch where it is like that before and after, else 0."""
+        found = []
+        for steps in self._shading(self._stretched):
+            padded = np.pad(steps, ((1, 1), (0, 0)))
+            change = np.maximum(np.abs(padded[2:] - steps), np.abs(padded[:-2] - steps))
+            found.append(steps * (np.abs(steps) > np.maximum(2 * change, 1)))
+        return found
+
+    def _shading(self, plane: Array) -> list[Array]:
+        """Return the steps of a coarse lattice down its rows, and down its transpose's."""
+        lattice = (slice(None, None, _SHADING_STEP),) * 2
+        smooth, inside = self._blurred(plane, _SHADING_BLUR)[lattice], self._inside[lattice]
+        return [
+            np.diff(points, axis=0) * (valid[1:] & valid[:-1])
+            for points, valid in ((smooth, inside), (smooth.T, inside.T))
+        ]
 
     @cached_property
     def _texture(self) -> tuple[list[Array], Array, Array]:
@@ -123,14 +169,6 @@ class Detail:
         down[:-1] = (plane[1:] - plane[:-1]) * (inside[1:] & inside[:-1])
         across[:, :-1] = (plane[:, 1:] - plane[:, :-1]) * (inside[:, 1:] & inside[:, :-1])
         return [down, across]
-
-    def allows(self, result: Array, most_flattened: float) -> bool:
-        """Tell whether a result shows no less than the stretch, and is no snow."""
-        return (
-            self.flattened(result) <= most_flattened
-            and self.lost(result) <= _MOST_LOST
-            and self.grain(result) <= self._most_grain
-        )
 
     @cached_property
     def _most_grain(self) -> float:
@@ -156,6 +194,16 @@ class Detail:
         return np.asarray(
             gaussian_filter(plane * self._inside, sigma) / self._weights[sigma]
         )
+
+
+def _dulled(gains: Array) -> float:
+    return float(np.mean(gains < _LEAST_GAIN)) if gains.size else 0.0
+
+
+def _hold(gains: Array, most_dulled: float) -> bool:
+    """Tell whether few cells are dulled, and the typical one is hardly paler."""
+    typical = float(np.median(gains)) if gains.size else 1.0
+    return _dulled(gains) <= most_dulled and typical >= _LEAST_TYPICAL_GAIN
 
 
 def _in_8_bits(shades: Array) -> Array:

@@ -166,7 +166,7 @@ def _choose(look: _Look, options: Recipe, axes: Axes, medical: bool) -> Start:
         method = next(filter(_Judge(look.sample, options, in_time).allows, methods), None)
     if method is None:
         stretch = replace(options, axes=axes.whole, range_axes=None)
-        return Start(stretch, "A plain stretch, as equalizing would show less.", kind)
+        return Start(stretch, "A plain stretch, as equalizing would show no more.", kind)
     recipe = replace(options, method=method)
     if in_time and axes.frames is not None:
         shared = tuple(sorted((axes.frames, *axes.plane)))
@@ -196,9 +196,11 @@ def _suited(
     if brightness.is_dark_field(in_colour):
         quiet = noise_aware("Chosen to keep a dark background quiet.")
         return "sparse" if brightness.dark_share > _SPARSE else "dense", quiet
-    methods = {CLAHE(): "Chosen as most of the image is not dark.", **gentler}
+    not_dark = "Chosen as most of the image is not dark."
     if in_colour:
-        return "other", methods
+        # Here naclahe would spend the shades on edges, and blacken the nuclei of a section.
+        return "other", {CLAHE(clip_limit=limit): not_dark for limit in (3, 2, 1)}
+    methods = {CLAHE(): not_dark, **gentler}
     return "bright-field" if brightness.is_bright_field() else "dense", methods
 
 
