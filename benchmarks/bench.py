@@ -8,10 +8,10 @@ import platform
 import re
 import statistics
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
@@ -113,6 +113,40 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], text: int = 1) -
     for row in itertools.chain([header, rule], rows):
         print("|", " | ".join(row), "|", flush=True)
     print()
+
+
+class Timing(NamedTuple):
+    """One run of one row, in seconds."""
+
+    work: str
+    against: str
+    target: float | None
+    ours: float
+    theirs: float
+
+
+def ratios(sections: Iterable[Iterable[Timing]]) -> None:
+    """Print each row's medians over its runs, a section at a time."""
+    header = ["work", "against", "ours, ms", "theirs, ms", "ratio", "all runs", "target"]
+    table(header, (row for timings in sections for row in _rows(timings)), text=2)
+
+
+def _rows(timings: Iterable[Timing]) -> Iterator[list[str]]:
+    runs: dict[tuple[str, str, float | None], list[tuple[float, float]]] = {}
+    for work, against, target, ours, theirs in timings:
+        runs.setdefault((work, against, target), []).append((ours, theirs))
+    for (work, against, target), times in runs.items():
+        each = [ours / theirs for ours, theirs in times]
+        ratio = statistics.median(each)
+        digits = 3 if ratio < 0.1 else 2
+        yield [
+            work,
+            against,
+            *(figure(1e3 * statistics.median(side)) for side in zip(*times, strict=True)),
+            f"{ratio:.{digits}f}",
+            f"{min(each):.{digits}f} to {max(each):.{digits}f}",
+            "" if target is None else verdict(ratio, target),
+        ]
 
 
 def machine(*packages: str) -> str:

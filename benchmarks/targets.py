@@ -1,6 +1,6 @@
 """The speed targets, each as the median of several runs in processes of their own.
 
-Run ``python benchmarks/targets.py [--runs 5] [memory] [windows] [zarr] [preview]``. The
+Run ``python benchmarks/targets.py [--runs 5] [SECTION...]``; ``--help`` lists them. The
 preview needs a display, and one row of the windows needs SimpleITK.
 """
 
@@ -8,7 +8,6 @@ import argparse
 import importlib.util
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -16,7 +15,6 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import bench
 import big_stack
@@ -24,7 +22,7 @@ import cv2
 import dask.array as da
 import numpy as np
 import zarr
-from bench import Array, figure
+from bench import Array, Timing
 from peers import CLASS_METHODS, LIKE_BBHE
 from skimage.filters import rank
 
@@ -40,14 +38,20 @@ for method in ("clahe", "naclahe"):
 """
 
 
-class Timing(NamedTuple):
-    """One run of one row, in seconds."""
-
-    work: str
-    against: str
-    target: float
-    ours: float
-    theirs: float
+def small() -> list[Timing]:
+    clahe, timings = cv2.createCLAHE(he.CLAHE().clip_limit, (8, 8)), []
+    heats = (
+        ("he", 512, "OpenCV equalizeHist", cv2.equalizeHist),
+        ("clahe", 256, "OpenCV CLAHE", clahe.apply),
+    )
+    # A data loader has a process for each core, and so turns OpenCV's threads off.
+    for threads, note in ((cv2.getNumThreads(), ""), (1, ", one thread")):
+        cv2.setNumThreads(threads)
+        for name, side, peer, theirs in heats:
+            image = bench.gray(side)
+            times = bench.race(partial(he.enhance, image, name), partial(theirs, image))
+            timings.append(Timing(f"{name}, {side}² uint8", peer + note, 1, *times))
+    return timings
 
 
 def in_memory() -> list[Timing]:
@@ -86,11 +90,6 @@ def in_memory() -> list[Timing]:
     return timings
 
 
-def memory_runs(runs: int, scratch: Path) -> Iterator[Timing]:
-    for _ in range(runs):
-        yield from big_stack.apart(in_memory)
-
-
 def windows() -> list[Timing]:
     gray, timings = bench.gray(1024), []
 
@@ -118,9 +117,11 @@ def windows() -> list[Timing]:
     return timings
 
 
-def window_runs(runs: int, scratch: Path) -> Iterator[Timing]:
+def repeated(
+    once: Callable[[], list[Timing]], runs: int, scratch: Path
+) -> Iterator[Timing]:
     for _ in range(runs):
-        yield from big_stack.apart(windows)
+        yield from big_stack.apart(once)
 
 
 def out_of_core(source: Path, target: Path) -> Timing:
@@ -164,26 +165,12 @@ def preview_runs(runs: int, scratch: Path) -> Iterator[Timing]:
 
 
 SECTIONS = {
-    "memory": memory_runs,
-    "windows": window_runs,
+    "small": partial(repeated, small),
+    "memory": partial(repeated, in_memory),
+    "windows": partial(repeated, windows),
     "zarr": zarr_runs,
     "preview": preview_runs,
 }
-
-
-def rows(timings: list[Timing]) -> Iterator[list[str]]:
-    for work, against, target in dict.fromkeys(timing[:3] for timing in timings):
-        times = [(t.ours, t.theirs) for t in timings if t.work == work]
-        ratios = [ours / theirs for ours, theirs in times]
-        ratio = statistics.median(ratios)
-        yield [
-            work,
-            against,
-            *(figure(1e3 * statistics.median(side)) for side in zip(*times, strict=True)),
-            f"{ratio:.2f}",
-            f"{min(ratios):.2f} to {max(ratios):.2f}",
-            bench.verdict(ratio, target),
-        ]
 
 
 def main() -> None:
@@ -199,10 +186,8 @@ def main() -> None:
         print("The first preview is left out, as there is no display.\n")
     print(bench.machine("numba", "opencv-python-headless", "dask", "zarr"))
     print(f"The median of {args.runs} runs.\n")
-    header = ["work", "against", "ours, ms", "theirs, ms", "ratio", "all runs", "target"]
     with tempfile.TemporaryDirectory(prefix="histeq-targets-") as scratch:
-        timings = (list(SECTIONS[name](args.runs, Path(scratch))) for name in sections)
-        bench.table(header, (row for found in timings for row in rows(found)), text=2)
+        bench.ratios(SECTIONS[name](args.runs, Path(scratch)) for name in sections)
 
 
 if __name__ == "__main__":

@@ -13,5 +13,8 @@ def uncollected() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # move what was loaded to the oldest generation
+            gc.freeze()
+            gc.unfreeze()
         if was_enabled:
             gc.enable()

@@ -63,7 +63,7 @@ class GroupMapping:
         halo = max((fit.transfer.halo for fit in self.fits if fit.transfer), default=0)
 
         def work(core: Region) -> None:
-            part = out[relative(core, corner(block.core))]
+            part = out if core is block.core else out[relative(core, corner(block.core))]
             self._write(block.strip(core, halo), part, dtype)
 
         if halo:  # squares, as thin strips would be mostly halo

@@ -20,7 +20,7 @@ from ..methods.targets import Reference
 from ..pixels import color
 from ..pixels.block import Block
 from ..pixels.levels import Levels, Span, type_span
-from ..pixels.outliers import left_out_of
+from ..pixels.outliers import NOTHING, LeftOut, left_out_of
 from ..pixels.ranges import Extremes, RangePass, range_finder
 from ..pixels.reduction import Reduction
 from ..pixels.regions import Chunks, Region, Shape, rescale
@@ -183,7 +183,7 @@ class Plan:
             at for at, axis in zip(index, self.others, strict=True) if axis in apart
         )
 
-    @property
+    @cached_property
     def range_finder(self) -> Span | RangePass:
         """The range, or the first pass of those that find it."""
         return range_finder(self.settings.range_rule, self.dtype)
@@ -236,7 +236,7 @@ class Plan:
         """Return the next pass, or after the last one the mapping."""
         method = self.settings.method
         if step.done + 1 == method.passes:
-            return replace(self._mapping(step.levels, totals), left_out=step.left_out)
+            return self._mapping(step.levels, totals, step.left_out)
         following = tuple(map(method.next_statistic, totals.per_channel))
         return replace(step, statistics=following, done=step.done + 1)
 
@@ -267,7 +267,9 @@ class Plan:
             return method
         return resolve(method, {"reference": reference.above(background)})
 
-    def _mapping(self, levels: Levels, totals: GroupStatistics) -> GroupMapping:
+    def _mapping(
+        self, levels: Levels, totals: GroupStatistics, left_out: LeftOut = NOTHING
+    ) -> GroupMapping:
         method = self._fitted_method
         output = (
             method.output_range(levels) if self.settings.value_range is None else levels
@@ -285,7 +287,7 @@ class Plan:
                 totals.per_channel, color.channels(self.mode), strict=True
             )
         ]
-        return GroupMapping(levels, output, self.mode, fits, totals.constant)
+        return GroupMapping(levels, output, self.mode, fits, totals.constant, left_out)
 
 
 def _extremes(totals: GroupStatistics, levels: Levels) -> Span:

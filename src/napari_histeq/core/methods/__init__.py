@@ -4,6 +4,7 @@ import importlib
 import pkgutil
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from types import MappingProxyType
 from typing import Any
 
@@ -63,6 +64,14 @@ def resolve(method: Any, values: Mapping[str, Any]) -> Method:
     """Make a method from a name, a class or an instance, and parameter values."""
     if isinstance(method, Method):
         return replace(method, **values) if values else method
-    if isinstance(method, type) and issubclass(method, Method):
-        return method(**values)
-    return method_class(method)(**values)
+    is_class = isinstance(method, type) and issubclass(method, Method)
+    cls = method if is_class else method_class(method)
+    if all(isinstance(value, str | int | float) for value in values.values()):
+        return _checked_once(cls, **values)
+    return cls(**values)
+
+
+@lru_cache(maxsize=64, typed=True)
+def _checked_once(cls: type[Method], /, **values: str | float) -> Method:
+    """Share a method, which cannot change, among the calls of a loop over small images."""
+    return cls(**values)

@@ -203,12 +203,12 @@ class Method(ABC):
     def __new__(cls, *args: Any, **values: Any) -> "Method":
         if args:
             raise HistEqError(f"Give the parameters of {cls.name} by name.")
-        for name in values.keys() - parameters(cls).keys():
+        for name in values.keys() - _declared(cls).keys():
             raise unknown(f"{cls.name} parameter", name, parameters(cls))
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        for name, parameter in parameters(self).items():
+        for name, parameter in _declared(type(self)).items():
             object.__setattr__(self, name, parameter.check(name, getattr(self, name)))
 
     @property

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,20 +32,25 @@ class TileHistograms(Statistic):
     tile_size: int | tuple[int, ...] | None = None
 
     def grid(self, shape: Shape) -> Shape:
-        asked = _per_axis(self.tile_size or self.tiles, shape)
-        if self.tile_size:  # the nearest whole number, as tiles are never padded
-            pairs = zip(shape, asked, strict=True)
-            asked = tuple((2 * length + size) // (2 * size) for length, size in pairs)
-        return tuple(
-            max(min(tiles, length // LEAST_TILE_SIDE), 1)
-            for tiles, length in zip(asked, shape, strict=True)
-        )
+        return _grid(shape, self.tiles, self.tile_size)
 
     def size(self, top: int, shape: Shape) -> Shape:
         return (*self.grid(shape), bin_count(top, self.bins))
 
     def add(self, counts: Array, block: Block, top: int) -> None:
         count_tiles(counts, block, top)
+
+
+@lru_cache(maxsize=64)
+def _grid(shape: Shape, tiles: int | Shape, tile_size: int | Shape | None) -> Shape:
+    asked = _per_axis(tile_size or tiles, shape)
+    if tile_size:  # the nearest whole number, as tiles are never padded
+        pairs = zip(shape, asked, strict=True)
+        asked = tuple((2 * length + size) // (2 * size) for length, size in pairs)
+    return tuple(
+        max(min(count, length // LEAST_TILE_SIDE), 1)
+        for count, length in zip(asked, shape, strict=True)
+    )
 
 
 def _per_axis(given: int | tuple[int, ...], shape: Shape) -> Shape:
@@ -156,7 +162,7 @@ class CLAHE(Method):
         return TileHistograms(self.tiles, self.bins, self.tile_size)
 
     def grid(self, shape: Shape) -> Shape:
-        return self.histograms().grid(shape)
+        return _grid(shape, self.tiles, self.tile_size)
 
     def check_shape(self, shape: Shape) -> None:
         if (axes := sum(length > 1 for length in shape)) > 4:
@@ -183,8 +189,7 @@ class CLAHE(Method):
 
     def _least_tile_size(self, shape: Shape) -> int:
         def fits(size: int) -> bool:
-            grid = TileHistograms(1, self.bins, size).grid(shape)
-            return math.prod(grid) * self.bins <= MOST_TILE_BINS
+            return math.prod(_grid(shape, 1, size)) * self.bins <= MOST_TILE_BINS
 
         return 1 + bisect_left(range(1, max(shape)), True, key=fits)
 
@@ -215,17 +220,24 @@ class CLAHE(Method):
 
 @kernel_with(twins.clip_and_sum)
 def _clip_and_sum(counts: Array, clip_limit: float, curves: Array) -> None:
+    """Keep the two running sums in loops of their own, so that the others vectorise."""
     bins = counts.shape[1]
+    sums = np.empty(bins)
     for tile in range(counts.shape[0]):
-        total = kept = 0.0
-        for b in range(bins):
-            total += counts[tile, b]
+        histogram, curve = counts[tile], curves[tile, 1:]
+        total = histogram[0]
+        for b in range(1, bins):
+            total += histogram[b]
         if total == 0:
             continue
-        cap = clip_limit * total / bins
+        cap, kept = clip_limit * total / bins, 0.0
         for b in range(bins):
-            kept += min(counts[tile, b], cap)
+            sums[b] = min(histogram[b], cap)
+        for b in range(bins):
+            kept += sums[b]
         running, excess = 0.0, (total - kept) / bins
         for b in range(bins):
-            running += min(counts[tile, b], cap) + excess
-            curves[tile, b + 1] = min(running / total, 1.0)
+            running += sums[b] + excess
+            sums[b] = running
+        for b in range(bins):
+            curve[b] = min(sums[b] / total, 1.0)

@@ -20,6 +20,7 @@ from . import twins
 _MOST_CORNERS = 16
 #: A row is blended in pieces of this many pixels, whose buffers stay in the L1 cache.
 _PIECE = 1024
+_NO_MASK = frozen(np.ones(0, bool), 0, 1)
 
 
 def count_tiles(counts: Array, block: Block, top: int) -> None:
@@ -28,7 +29,7 @@ def count_tiles(counts: Array, block: Block, top: int) -> None:
     width = block.values.shape[-1]
     _count_rows(
         frozen(block.values, -1, width),
-        frozen(np.ones(0, bool) if block.mask is None else block.mask, -1, width),
+        _NO_MASK if block.mask is None else frozen(block.mask, -1, width),
         _axes(block, tuple(grid)),
         bins,
         top,

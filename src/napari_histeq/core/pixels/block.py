@@ -96,9 +96,12 @@ class Block:
         if halo:
             held = self.values.shape[: len(self.shape)]
             outer = grow(core, halo, range(len(held))[-2:], held)
+        values = self.values[outer]
+        if core is self.core and values.shape == self.values.shape:
+            return self
         start = corner(outer)
         return Block(
-            self.values[outer],
+            values,
             None if self.mask is None else self.mask[outer],
             tuple(map(operator.add, self.origin, start)),
             relative(core, start) if halo else whole(extent(core)),
@@ -112,6 +115,8 @@ class Block:
     @property
     def long_strip(self) -> int:
         """The size of a strip for work so light that the Python around it would show."""
+        if self.values.size <= STRIP:
+            return STRIP
         most = _LONG_STRIP_BYTES // self.values.itemsize // (3 if self.rgb else 1)
         return max(min(most, math.ceil(self.size / THREADS)), STRIP)
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ COARSE_BINS = 256
 Span = tuple[float, float]
 
 
+@cache
 def working_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return the native type that kernels read and write in place of `dtype`."""
     if dtype.kind == "b":
@@ -26,6 +27,7 @@ def working_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(f"{dtype.kind}{dtype.itemsize}")
 
 
+@cache
 def type_span(dtype: np.dtype[Any]) -> Span:
     """Return the range of an integer type, and 0..1 for any other."""
     values = 256**dtype.itemsize
@@ -45,6 +47,7 @@ class Levels:
     hi: float
 
     @classmethod
+    @lru_cache(maxsize=64)  # so that its properties are worked out once, too
     def over(cls, dtype: np.dtype[Any], span: Span | None = None) -> "Levels":
         """Cover `span` as far as the type can; with no span or an empty one, all."""
         least, most = type_span(dtype)

@@ -1,6 +1,7 @@
 """The rules of the range "auto": what is left out of it, read off histograms."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class LeftOut:
     def __bool__(self) -> bool:
         return bool(self.fills or self.tail)
 
-    @property
+    @cached_property
     def fills(self) -> tuple[float, ...]:
         """The fill values, ascending."""
         return tuple(fill for fill in (self.low_fill, self.high_fill) if fill is not None)

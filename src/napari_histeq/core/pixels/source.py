@@ -105,7 +105,8 @@ class Source:
             above = np.asarray(above[..., :3].any(-1)) if self.rgb else above
             mask = above if mask is None else mask & above
         start = corner(outer)
-        return Block(values, mask, start, relative(region, start), self.shape)
+        core = relative(region, start) if any(start) else region
+        return Block(values, mask, start, core, self.shape)
 
     def blocks(
         self, region: Region | None = None, halo: int = 0, axes: Shape = ()
@@ -174,24 +175,9 @@ def is_pyramid(image: Any) -> bool:
 
 def as_array(image: Any, role: str) -> Any:
     """Return a NumPy array, or a lazy array that can be sliced like one."""
-    if hasattr(image, "dims") and "data" in dir(image):  # hasattr would load a lazy one
-        image = unlabelled(image)
-    if is_pyramid(image):
-        raise HistEqError(
-            f"The {role} is multiscale. Pick a level, such as data[0] for the finest."
-        )
-    if isinstance(image, str | os.PathLike):
-        raise HistEqError(
-            f"The {role} is a file name or other text. Read the file, and pass its array."
-        )
     given = type(image).__name__
-    if not all(
-        hasattr(image, name) for name in ("chunks", "shape", "dtype", "__getitem__")
-    ):
-        try:
-            image = load(image)
-        except (TypeError, ValueError) as error:
-            raise HistEqError(f"The {role} is not an array: {error}") from error
+    if type(image) is not np.ndarray:
+        image = _unwrapped(image, role)
     dtype = np.dtype(image.dtype)
     if dtype.kind == "O" and not image.shape:
         raise HistEqError(
@@ -210,6 +196,27 @@ def as_array(image: Any, role: str) -> Any:
         )
     if not image.shape and role != "mask":
         raise HistEqError(f"The {role} is a single 0-d value. Pass an array of pixels.")
+    return image
+
+
+def _unwrapped(image: Any, role: str) -> Any:
+    if hasattr(image, "dims") and "data" in dir(image):  # hasattr would load a lazy one
+        image = unlabelled(image)
+    if is_pyramid(image):
+        raise HistEqError(
+            f"The {role} is multiscale. Pick a level, such as data[0] for the finest."
+        )
+    if isinstance(image, str | os.PathLike):
+        raise HistEqError(
+            f"The {role} is a file name or other text. Read the file, and pass its array."
+        )
+    if not all(
+        hasattr(image, name) for name in ("chunks", "shape", "dtype", "__getitem__")
+    ):
+        try:
+            image = load(image)
+        except (TypeError, ValueError) as error:
+            raise HistEqError(f"The {role} is not an array: {error}") from error
     return image
 
 

@@ -127,6 +127,9 @@ def share(work: Callable[[Iterator[T]], R], items: Sequence[T]) -> list[R]:
 
 def spread(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """Map `function` over `items` on all threads, keeping their order."""
+    if len(items) == 1:
+        checkpoint()
+        return [function(items[0])]
     results: dict[int, R] = {}
 
     def work(indices: Iterator[int]) -> None:

@@ -34,7 +34,9 @@ def render(
         if mappings:
             mapping = mappings(plan.fitted_index(index, block.shape))
         else:
-            mapping = plan.fit_block(part, spans.get(plan.range_index(index)))
+            mapping = plan.fit_block(
+                part, spans[plan.range_index(index)] if spans else None
+            )
         if plan.settings.method.halo and scale != 1:
             mapping = _scaled(mapping, scale)
         mapping.write(part, out[key], plan.asked_type, plan.settings.everywhere)
