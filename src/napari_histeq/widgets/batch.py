@@ -128,7 +128,7 @@ class BatchDock(Dock):
         inputs = [Option(names.printable(path.name), (path,)) for path in choices.inputs]
         page.fit_on.offer([Option("All inputs", ()), *inputs], choices.fit_on)
         for name in ("shared", "stack", "output", "format", "projection", "existing"):
-            page[name].display(getattr(choices, name))
+            getattr(page, name).display(getattr(choices, name))
         kinds = [Option(kind.upper(), kind) for kind in choices.picture_formats]
         page.picture_format.offer(kinds, choices.chosen_picture_format)
         self._rows["format"].set_shown(choices.output == "data")

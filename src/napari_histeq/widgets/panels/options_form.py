@@ -65,7 +65,7 @@ class OptionsForm(Panel):
         listed = [Option(one.name, masks[one]) for one in self.model.masks]
         content.mask.offer([Option("None", None), *listed], masks.get(mask, mask))  # type: ignore[arg-type]
         for name in ("background", "everywhere", "color", "dtype"):
-            content[name].display(getattr(options, name))
+            getattr(content, name).display(getattr(options, name))
         content.background.propose(self._least(tuned))
         stack = ndim > 2 and not tuned.linked
         self._rows["scope"].set_shown(stack)
