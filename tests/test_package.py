@@ -91,10 +91,9 @@ BELOW = {
     "core": set(),
     "files": {"core"},
     "pictures": {"core", "files"},
-    "live": {"core", "files"},
     "tuning": {"core", "files", "pictures"},
     "viewer": {"core", "files", "pictures", "tuning"},
-    "widgets": {"core", "files", "pictures", "live", "tuning", "viewer"},
+    "widgets": {"core", "files", "pictures", "tuning", "viewer"},
     "cli": {"core", "files", "pictures"},
 }
 #: The entries of core, from the top. Each may import those of its line and below.
@@ -106,7 +105,7 @@ CORE_LAYERS = (
     "metrics",
     "methods",
     "pixels",
-    "errors",
+    "errors garbage",
 )
 GUI = {"napari", "magicgui", "qtpy", "superqt", "pyqtgraph", "vispy"}
 BINDINGS = {"PyQt5", "PyQt6", "PySide2", "PySide6"}

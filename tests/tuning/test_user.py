@@ -7,8 +7,9 @@ import os
 from contextlib import suppress
 
 import numpy as np
+import pytest
 from driving import textured
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -266,10 +267,12 @@ class User(RuleBasedStateMachine):
             )
 
 
-TestUser = User.TestCase
+# One curve that is fitted on one image is meant to saturate on another.
+TestUser = pytest.mark.filterwarnings("ignore:.*beyond the curve's range")(User.TestCase)
 TestUser.settings = settings(
     max_examples=EXAMPLES or 60,
     stateful_step_count=40,
     derandomize=not EXAMPLES,
+    phases=[Phase.generate],  # a failure prints its steps; shrinking takes many minutes
     suppress_health_check=list(HealthCheck),
 )

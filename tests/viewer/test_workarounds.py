@@ -71,6 +71,6 @@ def test_no_other_module_uses_a_private_name_of_napari():
     files = [
         path
         for path in Path(napari_histeq.__file__).parent.rglob("*.py")
-        if str(path) != own
+        if str(path) != own and "core" not in path.parts[-3:]  # which knows no napari
     ]
     assert not [path.name for path in files if private.search(path.read_text("utf-8"))]

@@ -217,8 +217,9 @@ def test_a_composite_is_compared_whole_in_its_colours(viewer):
     settle(viewer)
     zoom_out(viewer)
     for at, channel in enumerate(image):
-        span = he.fit(channel, "he", value_range="auto").value_range
-        expected = as_shown(he.enhance(channel, "he", value_range="auto"), *span)
+        rule = recipe_of(viewer.layers[at - 2]).value_range  # wide for the empty one
+        span = he.fit(channel, "he", value_range=rule).value_range
+        expected = as_shown(he.enhance(channel, "he", value_range=rule), *span)
         expected *= viewer.layers[at - 2].opacity  # as on the canvas
         assert np.abs(pixels(dock, "he")[..., at] - expected).max() <= 1  # the colormap
     assert list(dock.comparing.table().loc["he", "image"]) == ["<b>a", "b"]
@@ -371,7 +372,8 @@ def test_first_picks_show_while_the_search_runs_and_a_pan_does_not_restart_it(
     until(lambda: "so far" in dock.status.sentence)
     assert list(tiles(dock)) == ["original", "naclahe", "stretch"]
     camera(viewer).zoom *= 3
-    until(lambda: len(pixels(dock, "stretch")) < len(image))
+    view = tiles(dock)["stretch"].view
+    until(lambda: view.picture and len(view.picture.pixels) < len(image))
     held.set()
     settle(viewer)
     for tab in (dock.methods, dock.suggest):

@@ -41,6 +41,7 @@ def test_every_way_gives_the_same_pixels(
     widget = linked(viewer, paths)
     widget.method.value = method
     if on_control:
+        widget.gate.reset.click()  # which the start has lowered
         widget.fit_on.box.setCurrentText(paths[0].stem)
     widget.wait()
     shown = [whole(layer) for (layer,) in side_by_side(widget)]
@@ -58,9 +59,8 @@ def test_every_way_gives_the_same_pixels(
         batch.choose_folder()
         batch.run_button.click()
         batch.wait()
-        menu_entry(
-            widget.links.button.menu(), "Unlink all"
-        ).trigger() if folder == "linked" else None
+        if folder == "linked":
+            menu_entry(widget.links.button.menu(), "Unlink all").trigger()
         widget.method.value, batch.shared.value = method, True
         batch.fit_on.value = (paths[0],) if on_control else ()
         batch.wait()

@@ -105,7 +105,7 @@ def test_the_reader_declines_a_folder_without_images(tmp_path):
         ("BallBinary30x30x30.nrrd", [(30, 30, 30)]),
         ("companion/multifile.companion.ome", [(5, 24, 18)]),
         ("master", [(5, 24, 18)]),
-        ("slices", [(20, 256, 256)]),
+        ("slices", [(10, 256, 256)] * 2),
         ("built/positions", [(128, 128)] * 3),
         ("series/two_orientations", [(2, 288, 288)] * 2),
         ("series/enhanced_4d", [(4, 8, 64, 64)]),

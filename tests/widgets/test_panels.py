@@ -61,14 +61,15 @@ def test_rgb_has_a_histogram_per_channel_and_the_colour_metrics(viewer, tune):
 
 
 def test_both_panels_follow_the_plane_on_view(viewer, tune):
-    source, widget = tune(STACK)
+    _, widget = tune(STACK)
     viewer.dims.set_current_step(0, 3)
     settle(viewer)
     histograms, metrics = widget.histograms.panel, widget.metrics.panel
-    bars, span = histograms.histograms.before, source.contrast_limits
-    assert_array_equal(bars.counts[0], np.histogram(STACK[3], bars.edges)[0])
-    after = he.measure(shown(viewer.layers[-1]), STACK[3], value_range=span)
-    assert metrics.measures[:2] == (he.measure(STACK[3], value_range=span), after)
+    bars, span = histograms.histograms.before, result(widget).contrast_limits
+    plane = STACK[3].clip(*map(int, span))
+    assert_array_equal(bars.counts[0], np.histogram(plane, bars.edges)[0])
+    after = he.measure(shown(viewer.layers[-1]), plane, value_range=span)
+    assert metrics.measures[:2] == (he.measure(plane, value_range=span), after)
 
 
 def test_slow_metrics_are_marked_and_hold_nothing_back(viewer, tune, gate, monkeypatch):

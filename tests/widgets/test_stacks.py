@@ -183,6 +183,7 @@ def test_gathering_shows_napari_s_progress_bar_and_cancels_there(
     stored = Stored(STACK, lambda planes: planes == [4] and slow.stop_here())
     _, widget = tune(stored, "he", contrast_limits=(5, 250))
     slow.close()
+    stored.read.clear()
     widget.scope.value = "stack"
     until(lambda: any(bar.n > 50 for bar in progress._all_instances))
     (bar,) = progress._all_instances

@@ -48,7 +48,7 @@ def test_picking_the_method_of_the_start_ends_its_range_too(viewer, tune):
     widget.method.box.activated.emit(widget.method.box.currentIndex())
     widget.wait()
     assert_array_equal(result(widget).data, he.enhance(image, widget.method.value))
-    assert "stretched" not in said(widget)
+    assert widget.value_range.box.currentText() == "The method's own"
 
 
 def test_the_gallery_shows_what_enhance_gives(viewer, tune):
@@ -71,7 +71,7 @@ def test_what_the_range_leaves_out_is_said_and_taken_in_by_a_click(tune, junk):
     )
     _, widget = tune(image, as_started=True)
     assert result(widget).contrast_limits == pytest.approx(
-        [CELLS.min(), CELLS.max()], rel=0.3
+        [int(CELLS.min()), int(CELLS.max())], rel=0.3
     )
     assert "leaves out" in said(widget)
     follow(widget, "Take them in")

@@ -344,10 +344,10 @@ def test_memory_stays_flat_over_a_thousand_slider_moves(viewer, tune):
         gc.collect()
         return tracemalloc.get_traced_memory()[0]
 
+    widget.clip_limit.slider.setSliderDown(True)  # or each move is kept, to be undone
     tracemalloc.start()
     try:
         growth = -held_after(range(50)) + held_after(range(50, 1050))
     finally:
         tracemalloc.stop()
-    print(f"{growth} bytes")
     assert growth < 10 * image[0].nbytes  # a leak of one result a move would be 1,000

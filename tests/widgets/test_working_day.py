@@ -91,9 +91,11 @@ def test_a_correction_of_bleaching_stays_with_its_series(
     assert "fades to" in said(widget)
     widget.stack.correct.click()
     widget.wait()
-    assert whole(result(widget)).mean((1, 2)) == pytest.approx(series[0].mean(), rel=0.002)
+    # One level of the dimmest frame spans 17 of the first, and is met within half of that.
+    steady = pytest.approx(series[0].mean(), abs=0.5 / 0.7**8)
+    assert whole(result(widget)).mean((1, 2)) == steady
     assert widget.stack.lines["before"].yData == pytest.approx(series.mean((1, 2)))
-    assert widget.stack.lines["after"].yData == pytest.approx(series[0].mean(), rel=0.002)
+    assert widget.stack.lines["after"].yData == steady
     widget.stack.frame.setValue(2)
     widget.wait()
     assert whole(result(widget)).mean() == pytest.approx(series[2].mean(), rel=0.002)
@@ -220,11 +222,9 @@ def test_a_kept_layer_of_forty_channels_is_shown_over_each_ones_range(viewer, tu
     widget.wait()
     for channel in (0, 39):
         viewer.dims.set_current_step(0, channel)
-        lo, hi = viewer.layers[-1].contrast_limits
-        assert (lo, hi) == pytest.approx(
-            (image[channel].min(), image[channel].max()), rel=0.5
-        )
-        assert hi == shown(viewer.layers[-1]).max()
+        expected = by_default(image[channel], "clahe")
+        assert_array_equal(shown(viewer.layers[-1]), expected)
+        assert viewer.layers[-1].contrast_limits == [expected.min(), expected.max()]
 
 
 def test_a_drag_is_one_step_and_the_usual_keys_take_it_back(viewer, tune, qtbot):
@@ -241,7 +241,7 @@ def test_a_drag_is_one_step_and_the_usual_keys_take_it_back(viewer, tune, qtbot)
         widget.image.box,
     ):
         qtbot.keyClick(focus, Qt.Key.Key_Z, control)
-        assert widget.clip_limit.value == 3
+        assert widget.clip_limit.value == 3, focus
         qtbot.keyClick(focus, Qt.Key.Key_Z, control | Qt.KeyboardModifier.ShiftModifier)
         assert widget.clip_limit.value == dragged
     widget.keeping.undo.click()

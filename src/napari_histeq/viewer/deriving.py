@@ -79,7 +79,7 @@ def correct(session: "Session", corrections: Mapping[str, str]) -> None:
     if file and after.channel_axis != before.channel_axis:
         if IMAGE_ID in sources[0].metadata:
             raise HistEqError("Correct the channels of the image that this was made from.")
-        work = partial(opening.read_layers, file.path, file.series, None, corrections)
+        work = partial(opening.read_layers, file.path, file.series, None, after)
         opening.read(session, file.path, work, replacing=sources)
         return
     for layer in sources:

@@ -1,6 +1,6 @@
 """Files as layers."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ..core.errors import HistEqError
 from ..files import names, reading
+from ..files.description import ImageDescription
 from ..files.layers import LayerData, layer_data
 from ..files.series import Series
 from ..tuning.runner import Job
@@ -27,14 +28,14 @@ def read_layers(
     path: Path,
     number: int = 0,
     listed: Sequence[Series] | None = None,
-    corrections: Mapping[str, str] | None = None,
+    corrected: ImageDescription | None = None,
 ) -> list[LayerData]:
     """Read a series of a file or a folder. This needs no viewer, and any thread will do."""
     listed = listed or reading.list_series(path)
     series = reading.pick(listed, number)
     image = series.open()
-    if corrections:
-        image = replace(image, description=image.description.corrected(**corrections))
+    if corrected:
+        image = replace(image, description=corrected)
     return layer_data(image, series, path, number, len(listed))
 
 

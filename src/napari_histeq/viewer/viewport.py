@@ -40,8 +40,13 @@ class Canvas(QObject):
         self._pause = Pause(self, 0, self._report)  # a filter hears of it before napari
         self._layers_changed = False
         viewer.layers.events.removing.connect(self._make_current)
-        for event in (viewer.layers.events.inserted, viewer.layers.events.removed):
-            event.connect(self._on_layers)
+        self._release: Callable[[], None] | None = None
+        self._releasing = Pause(self, 0, self._let_go)  # should the change fail
+        events = viewer.layers.events
+        for event in (events.inserting, events.removing):
+            event.connect(self._hold)
+        for event in (events.inserted, events.removed):
+            event.connect(self._on_layers, position="last")
 
     @property
     def size(self) -> tuple[int, int] | None:
@@ -61,15 +66,28 @@ class Canvas(QObject):
         if event.type() == QEvent.Type.Resize:
             self._pause.start()
         elif event.type() == QEvent.Type.Paint and self._layers_changed:
-            self._layers_changed, release = False, hold_notifications()
+            self._layers_changed = False
+            self._hold()
             try:
                 return bool(watched.event(event))
             finally:
-                release()
+                self._let_go()
         return False
+
+    def _hold(self, *_: object) -> None:
+        with suppress(RuntimeError):  # the window has closed
+            self._releasing.start()
+            self._release = self._release or hold_notifications()
+
+    def _let_go(self) -> None:
+        release, self._release = self._release, None
+        if release:
+            release()
+            self._releasing.stop()
 
     def _on_layers(self, _: object) -> None:
         self._layers_changed = True
+        self._let_go()
 
     def _report(self) -> None:
         self.resized.emit()

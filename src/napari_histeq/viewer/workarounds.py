@@ -51,8 +51,8 @@ def find_canvas(dock: QWidget) -> QOpenGLWidget | None:
 def hold_notifications() -> Callable[[], None]:
     """Hold napari's notifications back, and return what lets them go but for one.
 
-    When layers with and without units are open, hidden or not, napari warns of that at
-    the first draw after any layer has come or gone. A listener cannot get ahead of it.
+    When layers with and without units are open, hidden or not, napari warns of that
+    while a layer comes or goes, or at the first draw after that.
     """
     manager, known = notification_manager, len(notification_manager.records)
     manager.notification_ready.block()

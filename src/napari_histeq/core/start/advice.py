@@ -1,7 +1,9 @@
 """Images that a recipe would spoil, each with its remedy."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -39,6 +41,7 @@ _MOST_FRAMES, _MOST_READ = 2048, 1 << 25
 #: A frame's brightness is taken from about this many of its pixels.
 _PER_FRAME = 1 << 12
 _MOST_NAMED = 3
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -76,29 +79,44 @@ def advise(pyramid: Pyramid, letters: str, recipe: Recipe | None) -> list[Advice
     if recipe is None or len(axes.plane) < 2:
         return []
     source = replace(overview(pyramid, axes), background=recipe.background)
-    with without_waiting(), np.errstate(all="ignore"):
-        sample = read_sample(source, axes)
-        if not inside_of(sample).any():
-            return []
-        if kinds.holds_labels(sample):
-            text = (
-                "This looks like a label image. Enhancing it changes the numbers of its "
-                "objects, and may split or merge them."
-            )
-            return [Advice(text, "Leave it as it is", None)]
-        if kinds.is_signed(sample):
-            return _keep_zero(sample, recipe)
-        return _leave_out_flash(source, axes, recipe)
+
+    def once(look: Callable[[Source, Axes], T]) -> T:  # not at every move of a slider
+        key = look, letters, recipe.background
+        with without_waiting(), np.errstate(all="ignore"):
+            return pyramid.statistics.get(key, lambda: look(source, axes))
+
+    labels, reach = once(_labels_or_signs)
+    if labels:
+        text = (
+            "This looks like a label image. Enhancing it changes the numbers of its "
+            "objects, and may split or merge them."
+        )
+        return [Advice(text, "Leave it as it is", None)]
+    if reach is not None:
+        return _keep_zero(reach, recipe)
+    if _shares_frames(recipe, axes, len(source.shape)) and (flash := once(_find_flash)):
+        return _leave_out(*flash, recipe)
+    return []
 
 
-def _keep_zero(sample: Block, recipe: Recipe) -> list[Advice]:
-    linear, rule = Match(blend=1), recipe.value_range
-    if recipe.method == linear and isinstance(rule, tuple) and rule[0] == -rule[1]:
-        return []
+def _labels_or_signs(source: Source, axes: Axes) -> tuple[bool, float | None]:
+    """Tell whether an image holds labels, and how far from zero a signed map reaches."""
+    sample = read_sample(source, axes)
+    if not inside_of(sample).any():
+        return False, None
+    if (labels := kinds.holds_labels(sample)) or not kinds.is_signed(sample):
+        return labels, None
     lo, hi = find_range("auto", as_source(sample))
     reach = _rounded(max(-lo, hi))
     if sample.values.dtype.kind == "i":
         reach = min(reach, np.iinfo(sample.values.dtype).max)
+    return False, reach
+
+
+def _keep_zero(reach: float, recipe: Recipe) -> list[Advice]:
+    linear, rule = Match(blend=1), recipe.value_range
+    if recipe.method == linear and isinstance(rule, tuple) and rule[0] == -rule[1]:
+        return []
     text = (
         "This looks like a signed map, such as a difference. Enhancing it moves zero "
         "away from the middle, so that signs can no longer be read."
@@ -108,20 +126,28 @@ def _keep_zero(sample: Block, recipe: Recipe) -> list[Advice]:
     return [Advice(text, "Keep zero in the middle", remedy, flags)]
 
 
-def _leave_out_flash(source: Source, axes: Axes, recipe: Recipe) -> list[Advice]:
-    if axes.frames is None:
-        return []
-    ndim = len(source.shape)
+def _shares_frames(recipe: Recipe, axes: Axes, ndim: int) -> bool:
     shared = group_axes(recipe.axes, ndim)
     if recipe.range_axes is not None:
         shared += group_axes(recipe.range_axes, ndim)
-    if axes.frames % ndim not in shared:
+    return axes.frames is not None and axes.frames % ndim in shared
+
+
+def _leave_out(text: str, span: Span, recipe: Recipe) -> list[Advice]:
+    rule, (lo, hi) = recipe.value_range, span
+    if isinstance(rule, tuple) and rule[1] <= hi + (hi - lo) / 2:
         return []
+    remedy = replace(recipe, value_range=span)
+    return [Advice(text, "Use the other frames' range", remedy, (_range_flag(span),))]
+
+
+def _find_flash(source: Source, axes: Axes) -> tuple[str, Span] | None:
+    """Return a sentence on the frames that are flashes, and the range of the others."""
     frames = _frames(source, axes)
     ends = np.array([_ends(source, axes, region) for region in frames.values()])
     seen = np.flatnonzero(np.isfinite(ends[:, 0]))
     if len(seen) < 3:
-        return []
+        return None
     floor = np.median(ends[seen, 0])
     order = seen[np.argsort(-ends[seen, 1], kind="stable")]
     heights = ends[order, 1] - floor
@@ -130,7 +156,7 @@ def _leave_out_flash(source: Source, axes: Axes, recipe: Recipe) -> list[Advice]
     # Bleaching dims the frames step by step, while a flash stands apart from all.
     apart = (ratios[:-1] > np.maximum(_FLASH, 2 * ratios[1:])) & np.isfinite(ratios[:-1])
     if not apart.any():
-        return []
+        return None
     count = int(np.flatnonzero(apart)[-1]) + 1
     numbers = list(frames)
     picks = sorted({order[count], order[(count + len(order)) // 2], order[-1]})
@@ -138,12 +164,9 @@ def _leave_out_flash(source: Source, axes: Axes, recipe: Recipe) -> list[Advice]
         source, axes, [frames[numbers[at]] for at in picks], READ_PIXELS // 3
     )
     lo, hi = find_range("auto", as_source(usual))
-    rule = recipe.value_range
     in_range = ends[order[count - 1], 1] > hi  # else only the background is lit
     if not (lo < hi and in_range) or kinds.noise_only(gray(usual), (lo, hi)):
-        return []
-    if isinstance(rule, tuple) and rule[1] <= hi + (hi - lo) / 2:
-        return []
+        return None
     flashes = sorted(numbers[at] for at in order[:count])
     named = ", ".join(map(str, flashes[:_MOST_NAMED]))
     if count > _MOST_NAMED:
@@ -153,8 +176,7 @@ def _leave_out_flash(source: Source, axes: Axes, recipe: Recipe) -> list[Advice]
         f"{subject} {heights[count - 1] / heights[count]:.0f} times as bright as the "
         "others. Such a flash takes up the range, and leaves them dark."
     )
-    remedy = replace(recipe, value_range=(lo, hi))
-    return [Advice(text, "Use the other frames' range", remedy, (_range_flag((lo, hi)),))]
+    return text, (lo, hi)
 
 
 def _frames(source: Source, axes: Axes) -> dict[int, Region]:

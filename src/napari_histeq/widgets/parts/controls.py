@@ -39,7 +39,7 @@ class Control(ValuedContainerWidget[Any]):
             self.native.layout().addWidget(part)
             if isinstance(part, QSlider | QComboBox):
                 part.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-                part.installEventFilter(_WheelGuard(part))
+                part.installEventFilter(_Guard(part))
 
     def __bool__(self) -> bool:
         return True  # a magicgui container counts as false while it is empty
@@ -86,7 +86,7 @@ class Slider(Control):
         )
         self.auto.setVisible(parameter.default is None)
         self.text.setFixedWidth(84 if isinstance(parameter.default, tuple) else 52)
-        self.reset.setStyleSheet("min-width: 14px; max-width: 14px; padding: 2px")
+        self.reset.setStyleSheet("min-width: 14px; padding: 2px")
         self.reset.setToolTip(f"Reset to {_text(parameter.default)}")
         self._show()
         self.slider.valueChanged.connect(self._slid)
@@ -226,11 +226,12 @@ def history_step(event: QKeyEvent) -> int:
     return int(event.key() == Qt.Key.Key_Y)
 
 
-class _WheelGuard(QObject):
-    """Lets the wheel scroll the dock, and turn only a control that has the focus."""
+class _Guard(QObject):
+    """Leaves the dock the keys of undo and redo, and the wheel unless it has the focus."""
 
     def eventFilter(self, watched: QWidget, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.Wheel and not watched.hasFocus():
+        scrolls = event.type() == QEvent.Type.Wheel and not watched.hasFocus()
+        if scrolls or (event.type() == QEvent.Type.KeyPress and history_step(event)):
             event.ignore()
             return True
         return False
