@@ -49,13 +49,8 @@ def candidates(
     elif choices.tab == "sweep":
         listed = _swept(*choices.swept, channels)
     elif choices.tab == "suggest":
-        options = [search_options(one, aim_for(choices, image)) for one in channels]
-        listed = [
-            Candidate.of(
-                [replace(r, method=m) for r, m in zip(options, pick, strict=True)], channels
-            )
-            for pick in (found.picks if found else [])
-        ]
+        aim = aim_for(choices, image)
+        listed = [_suggested(pick, channels, aim) for pick in found.picks] if found else []
     else:
         listed = [
             Candidate.of(pin, channels) for pin in image.pins if len(pin) == len(channels)
@@ -91,6 +86,20 @@ def _of_method(
     method: Method | type[Method], channels: Sequence[GalleryChannel]
 ) -> Candidate:
     return Candidate.of([one.tuned.trying(method) for one in channels], channels)
+
+
+def _suggested(
+    pick: Sequence[Method], channels: Sequence[GalleryChannel], aim: Aim
+) -> Candidate:
+    """Take a pick, but leave a composite's empty channel dark, or its noise would cover."""
+    recipes = []
+    for channel, method in zip(channels, pick, strict=True):
+        start = channel.tuned.channel.start
+        if start and start.kind == "empty" and len(channels) > 1:
+            recipes.append(channel.tuned.trying(start.recipe.method))
+        else:
+            recipes.append(replace(search_options(channel, aim), method=method))
+    return Candidate.of(recipes, channels)
 
 
 def _swept(name: str, key: str, channels: Sequence[GalleryChannel]) -> list[Candidate]:
