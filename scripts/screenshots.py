@@ -40,14 +40,14 @@ def sweep(viewer: napari.Viewer) -> None:
     viewer.theme = "light"
     viewer.open_sample("napari-histeq", "gray")
     dock = open_dock(viewer, "Compare")
-    dock.tabs.setCurrentWidget(dock.sweep)
+    dock.tabs.setCurrentWidget(dock.sweep.native)
     dock.sweep.parameter.value = ("mwcvmhe", "k")
 
 
 def suggest(viewer: napari.Viewer) -> None:
     viewer.open_sample("napari-histeq", "stack")
     dock = open_dock(viewer, "Compare")
-    dock.tabs.setCurrentWidget(dock.suggest)
+    dock.tabs.setCurrentWidget(dock.suggest.native)
 
 
 def main(folder: Path) -> None:

@@ -99,6 +99,11 @@ def test_a_correction_of_bleaching_stays_with_its_series(
     widget.stack.frame.setValue(2)
     widget.wait()
     assert whole(result(widget)).mean() == pytest.approx(series[2].mean(), rel=0.002)
+    corrected = whole(result(widget))
+    follow(widget, "Enhance it")
+    widget.wait()
+    assert_array_equal(whole(widget.image.value), corrected)
+    assert recipe_of(result(widget)).method.name != "match"
     answer(data / "real/ct_int16_padding.dcm")
     widget.opener.ask_file()
     widget.wait()
@@ -146,6 +151,22 @@ def test_batch_runs_each_channels_own_recipe(viewer, widget, opened, answer, tmp
     batch.run_button.click()
     batch.wait()
     assert_array_equal(tifffile.imread("out/cells.tif"), list(map(whole, results(widget))))
+
+
+def test_one_curve_can_drop_the_fixed_range_of_the_image_in_use(
+    viewer, widget, opened, answer, tmp_path
+):
+    opened("deep.tif", DEEP)
+    widget.method.value, widget.value_range.value = "he", (10, 90)
+    batch = open_dock(viewer, "Batch")
+    batch.set_inputs([tmp_path / "deep.tif"])
+    answer(tmp_path / "out")
+    batch.choose_folder()
+    batch.shared.value = batch.own_range.value = True
+    batch.run_button.click()
+    batch.wait()
+    assert batch.own_range.box.isVisible()
+    assert_array_equal(tifffile.imread("out/deep.tif"), he.enhance(DEEP, "he"))
 
 
 def test_a_dropped_file_takes_over_and_nothing_peeks_out(viewer, widget, data, tmp_path):
@@ -215,6 +236,14 @@ def test_napari_s_gamma_slider_acts_on_what_is_shown(viewer, widget, opened, sel
     assert canvas(viewer).mean() > before.mean() + 3
 
 
+def test_a_channel_that_is_hidden_passes_napari_s_controls_on(viewer, widget, opened):
+    opened("cells.tif", CHANNELS, "CYX")
+    widget.channels.list.setCurrentRow(2)
+    widget.channels.alone.click()
+    widget.wait()
+    assert [viewer.layers.selection.active] == results(widget) == on_view(viewer)
+
+
 def test_a_kept_layer_of_forty_channels_is_shown_over_each_ones_range(viewer, tune):
     image = np.stack([DEEP // 40 * (c + 1) for c in range(40)])
     _, widget = tune(image, axis_labels=tuple("cyx"))
@@ -269,6 +298,11 @@ def test_a_method_is_found_by_typing_what_it_is_for(tune, qtbot):
     qtbot.keyClicks(box.lineEdit(), "dim photo")
     qtbot.keyClick(widget.method.search.popup(), Qt.Key.Key_Return)
     assert (widget.method.value, box.currentText().split()[0]) == ("agcwd", "agcwd")
+    for typed, name in (("str", "stretch"), ("he", "he"), ("agc", "agc")):
+        qtbot.mouseClick(box.lineEdit(), Qt.MouseButton.LeftButton)
+        qtbot.keyClicks(box.lineEdit(), typed)
+        qtbot.keyClick(widget.method.search.popup(), Qt.Key.Key_Return)
+        assert widget.method.value == name
 
 
 def test_a_script_can_set_a_control_before_the_first_picture(viewer):

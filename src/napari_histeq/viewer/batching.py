@@ -57,11 +57,7 @@ def _start(
         recipe = recipe_of()
         if recipe.needs_mask and mask is None:
             raise HistEqError("This recipe was tuned with a mask. Choose one under Mask.")
-        own = (
-            choices.own_range
-            and not choices.shared
-            and fixed_ranges(channel_recipes(recipe))
-        )
+        own = choices.own_range and fixed_ranges(channel_recipes(recipe))
         treatment = Treatment(
             recipe,
             value_range="file" if own else None,
@@ -93,7 +89,7 @@ def _start(
         if isinstance(report, Outcome):
             statuses.append(report.status)
             line = replace(report, path=Path(report.path.name))
-            batch.log += (f"{line} {report.warning}".rstrip(),)
+            batch.log += (f"{line}", *filter(None, [report.warning]))
         elif report:
             batch.log += (str(report),)
         else:

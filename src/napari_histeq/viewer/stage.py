@@ -78,9 +78,12 @@ class Stage:
             if turned:
                 self.clear()
                 self._go_to(images)
+        active = self._viewer.layers.selection.active
+        was_visible = active is not None and active.visible
         for image in images:
             for channel in image.channels:
                 self._show(image, channel)
+        self.select_result |= was_visible and not active.visible
         self._select()
 
     def look_anew(self) -> None:

@@ -27,7 +27,7 @@ _SHARED = [
     Option(
         "Each image on its own", False, "Each looks its best, but they cannot be compared."
     ),
-    Option("One curve for all, so that brightness can be compared", True),
+    Option("One curve for all, so brightness can be compared", True),
 ]
 _EXISTING = [
     Option("Report them as failed", "refuse"),
@@ -116,8 +116,9 @@ class BatchDock(Dock):
         named, fixed = self._named_recipes(), self._is_fixed()
         recipes = [recipe for _, recipe in named if recipe]
         self.summary.say(self._summary(named))
-        spans = [] if fixed or choices.shared else batching.fixed_ranges(recipes)
-        own = Option("Each file's own", True, "From its least to its greatest value.")
+        spans = [] if fixed else batching.fixed_ranges(recipes)
+        whose = "That of all files" if choices.shared else "Each file's own"
+        own = Option(whose, True, "From the least to the greatest value.")
         label = f"Fixed: {span_text(spans[0])}" if len(set(spans)) == 1 else "Fixed"
         page.own_range.offer([Option(label, False), own], choices.own_range)
         masks = [

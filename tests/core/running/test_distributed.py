@@ -12,6 +12,8 @@ from distributed import Client, LocalCluster
 
 import napari_histeq as he
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def client():

@@ -37,14 +37,14 @@ class Stretch(CurveMethod):
 
     low: float = Number(
         0.1,
-        "Black point, %",
+        "Black at, %",
         "The percentile that becomes black.",
         limits=(0.0, 100.0),
         sweep=(0.0, 0.1, 1.0, 2.0, 5.0, 20.0),
     ).field()
     high: float = Number(
         99.9,
-        "White point, %",
+        "White at, %",
         "The percentile that becomes white.",
         limits=(0.0, 100.0),
         sweep=(80.0, 95.0, 98.0, 99.0, 99.9, 100.0),

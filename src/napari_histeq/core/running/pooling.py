@@ -256,7 +256,10 @@ def remarks_on(recipe: Settings, pyramid: Pyramid, count: bool = True) -> Remark
             f"{curve.span[0]:g}..{curve.span[1]:g}, and saturate"
         )
     if share > _MOST_BEYOND:
-        warnings.append(f"{note}. To keep them apart, fit the curve on this image too.")
+        warnings.append(
+            f"{note}. To keep them apart, fit the curve on this image too, or over a wider "
+            "range."
+        )
         note = ""
     return Remarks(note, " ".join(warnings))
 

@@ -89,7 +89,10 @@ class ParameterForm(Panel):
         values = SimpleNamespace(**{name: one.value for name, one in self.controls.items()})
         for name, row in self._rows.items():
             single_tile = bool(tuned and tuned.linked and name in ("tiles", "tile_size"))
-            row.native.setEnabled(parameters(method)[name].when(values) and not single_tile)
+            applies = parameters(method)[name].when(values)
+            row.native.setEnabled(applies and not single_tile)
+            # A reference idles three rows, which would push the plots out of view.
+            row.set_shown(applies or getattr(values, "reference", None) is None)
         self.lengths.say(self._tile_lengths(tuned, method) if tuned else "")
 
     def _control(self, name: str, parameter: Parameter) -> Any:

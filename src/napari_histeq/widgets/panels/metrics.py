@@ -83,7 +83,8 @@ class MetricsPanel(QWidget):
         for key, (_, *cells) in self._cells.items():
             values = [one.after for one in channels] if count > 1 else channels[0][:2]
             for cell, found in zip(cells[::-1], values[::-1], strict=False):
-                cell.setText(digits(found.get(key, math.nan)))
+                value = found.get(key, math.nan)
+                cell.setText(digits(round(value, 2) if key == "lost" else value))
         for heading, (name, colour) in zip(
             self._headings, self._labels if count > 1 else (), strict=False
         ):

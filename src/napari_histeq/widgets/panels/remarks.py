@@ -39,6 +39,7 @@ class Remarks(Panel):
             yield Message("The image is left as it is.", link=link)
         yield from self._advice(len(shown) > 1)
         yield from self._beyond_curve()
+        yield from self._left_out(shown)
         for tuned in shown:
             name = f"{tuned.channel.name}: " if len(shown) > 1 else ""
             for remark in self._on_range(tuned, alone=len(shown) == 1 and not tuned.linked):
@@ -91,6 +92,26 @@ class Remarks(Panel):
                     f"{percent(share)} of {image.name} lies beyond the curve's range.", True
                 )
 
+    def _left_out(self, shown: list[TunedChannel]) -> Iterator[Message]:
+        """Say what the ranges leave out, in one line for all channels."""
+        found = {
+            one: prepared.mapping.left_out
+            for one in shown
+            if (prepared := self.session.results.prepared(one.channel))
+            and prepared.mapping.left_out
+        }
+        if not found:
+            return
+        text, names = next(iter(found.values())).describe(), ""
+        if len(shown) > 1:
+            names = f"{', '.join(one.channel.name for one in found)}: "
+        if len(found) > 1:
+            fills = any(one.fills for one in found.values())
+            text = f"The ranges leave out {'fill values or ' if fills else ''}bright spots."
+        tunings = {one: one.tuning.with_options(value_range="median") for one in found}
+        link = self._offer("Take them in", self.model.change, tunings)
+        yield Message(names + text, link=link)
+
     def _on_range(self, tuned: TunedChannel, alone: bool) -> Iterator[Message]:
         preview, model = self.session.results.preview(tuned.channel), self.model
         if not (preview and preview.prepared and (found := preview.saturation)):
@@ -101,10 +122,8 @@ class Remarks(Panel):
 
         if found.saturated is None:
             yield Message("No pixel on view lies inside the mask.", True)
-        elif left_out := preview.prepared.mapping.left_out:
-            yield Message(
-                left_out.describe(), link=self._offer("Take them in", choose, "median")
-            )
+        elif preview.prepared.mapping.left_out:
+            return
         elif found.crowded and tuned.recipe.range_rule not in (AUTO, "robust"):
             start = tuned.channel.start
             if tuned.options.value_range is not None and not (

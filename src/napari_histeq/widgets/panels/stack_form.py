@@ -76,7 +76,8 @@ class StackForm(Panel):
                 if reference:
                     self.frame.setValue(dict(reference.at).get(axis, 0))
         if noticed and reference:
-            self.note.say("The mean over time: gray before, blue after.")
+            link = "Enhance it", partial(self.edit, self.session.chain)
+            self.note.say("The mean: gray before, blue after.", link=link)
         elif noticed and left is not None:
             self.note.warn(
                 f"This series fades to {percent(left)} of its first frame's signal."

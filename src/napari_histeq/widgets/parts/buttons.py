@@ -7,12 +7,22 @@ to. So Qt's signals are connected to methods only, here and in all other widgets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from qtpy.QtCore import Qt
 from qtpy.QtGui import QAction
 from qtpy.QtWidgets import QMenu, QPushButton
 
 from ...files.names import printable
+from .layout import ACCENT
 
 Action = Callable[[], object]
+#: napari would dim the headings, and draw nothing for a box that is not ticked.
+_MENU_STYLE = (
+    f"QMenu::item:disabled {{ color: {ACCENT} }}"
+    "QMenu::item { padding: 4px 18px 4px 12px }"
+    f"QMenu::item:selected {{ background: {ACCENT}; color: white }}"
+    "QMenu::indicator { width: 10px; height: 10px; left: 5px; border: 1px solid gray }"
+    f"QMenu::indicator:checked {{ background: {ACCENT} }}"
+)
 
 
 class Button(QPushButton):
@@ -49,7 +59,9 @@ class MenuButton(QPushButton):
         super().__init__(text, toolTip=tooltip)
         self._run, self._entries = run, []  # type: ignore[var-annotated]
         self.setMenu(menu := QMenu(self))
+        menu.setStyleSheet(_MENU_STYLE)
         menu.triggered.connect(self._act)
+        menu.aboutToHide.connect(self._unhover)
         self.offer(entries)
 
     def offer(self, entries: Sequence[Entry]) -> None:
@@ -66,6 +78,10 @@ class MenuButton(QPushButton):
                 line.setEnabled(entry.action is not None)
                 line.setCheckable(entry.checked is not None)
                 line.setChecked(bool(entry.checked))
+
+    def _unhover(self) -> None:
+        """Qt sends no leave event while a menu is open, and the button would stay lit."""
+        self.setAttribute(Qt.WidgetAttribute.WA_UnderMouse, False)
 
     def _act(self, line: QAction) -> None:
         entry = self._entries[line.data()]

@@ -118,7 +118,7 @@ class SearchPicker(Picker):
         self.search.setCompletionRole(_SEARCHED)
         self.search.setFilterMode(Qt.MatchFlag.MatchContains)
         self.search.setCaseSensitivity(Qt.CaseSensitivity.CaseInsensitive)
-        self.search.popup().setParent(self.box, Qt.WindowType.Popup)  # for napari's theme
+        self.search.popup().setParent(self.box, Qt.WindowType.Popup)
         self.search.popup().setItemDelegate(QStyledItemDelegate(self.box))
         self.box.setCompleter(None)  # it would write the tooltip into the box
         self.search.setWidget(text)
@@ -142,13 +142,20 @@ class SearchPicker(Picker):
         popup = self.search.popup()
         self.box.lineEdit().setModified(True)
         self.search.setCompletionPrefix(text)
-        popup.setMinimumWidth(self.box.view().minimumWidth())
-        self.search.complete()
+        colours = self.box.palette()  # napari's theme has no rule for such a list
+        popup.setStyleSheet(
+            f"QListView {{ background: {colours.button().color().name()};"
+            f"color: {colours.text().color().name()} }}"
+        )
+        place = self.box.rect().translated(-self.box.lineEdit().pos())
+        place.setLeft(min(place.left(), place.right() - self.box.view().minimumWidth()))
+        self.search.complete(place)  # it ends where the box does, and so on the screen
         model = self.search.completionModel()
         rows = (model.index(row, 0) for row in range(model.rowCount()))
         usable = [row for row in rows if row.flags() & Qt.ItemFlag.ItemIsEnabled]
-        if text and usable:  # for Return to take
-            popup.setCurrentIndex(usable[0])
+        if text and usable:  # for Return to take: a name that begins so comes first
+            named = [row for row in usable if row.data().startswith(text.lower())]
+            popup.setCurrentIndex(min(named, key=_name_length, default=usable[0]))
 
     def _found(self, index: QModelIndex) -> None:
         option = self._listed[self.search.completionModel().mapToSource(index).row()]
@@ -165,6 +172,10 @@ class SearchPicker(Picker):
             fits = text.fontMetrics().horizontalAdvance(label) < text.width() - 4
             text.setText(label if fits else str(self._value))
             text.setCursorPosition(0)
+
+
+def _name_length(row: QModelIndex) -> int:
+    return len(row.data().split()[0])
 
 
 class _SearchWatch(QObject):
