@@ -4,7 +4,17 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from driving import choose, follow, open_dock, recipe_of, result, results, settle, whole
+from driving import (
+    by_default,
+    choose,
+    follow,
+    open_dock,
+    recipe_of,
+    result,
+    results,
+    settle,
+    whole,
+)
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
 from scipy.ndimage import gaussian_filter
@@ -112,8 +122,8 @@ def test_a_marker_is_found_shown_alone_and_stepped_from(viewer, tmp_path, qtbot)
     assert (widget.tuned.value.name, result(widget).opacity) == ("CD20", 1)
     form.list.item(25).setCheckState(Qt.CheckState.Checked)
     assert on_view() == ["CD20", "CD25"]
-    viewer.layers["CD7"].visible = True
-    assert on_view() == ["CD7", "CD20", "CD25"]
+    viewer.layers["CD3"].visible = True
+    assert on_view() == ["CD3", "CD20", "CD25"]
     result(widget).visible = False
     assert on_view() == ["CD20", "CD25"]
 
@@ -129,6 +139,30 @@ def test_a_marker_is_found_shown_alone_and_stepped_from(viewer, tmp_path, qtbot)
     )
     assert on_view() == ["CD29"]
     form.sheet.close()
+
+
+def test_a_channel_that_was_never_shown_counts_and_goes_with_its_image(
+    viewer, tmp_path, answer
+):
+    image, widget = tissue(17), open_dock(viewer, "Workbench")
+    widget.opener.open(write(tmp_path / "tissue.ome.tif", image))
+    widget.wait()
+    assert len(viewer.layers) == 8
+    widget.method.value = "he"
+    answer(tmp_path / "all.ome.tif")
+    choose(widget, "Export data")
+    widget.wait()
+    expected = [by_default(channel, "he") for channel in image]
+    assert_array_equal(tifffile.imread("all.ome.tif"), expected)
+    viewer.layers.clear()
+    widget.wait()
+    assert (widget.image.value, list(viewer.layers)) == (None, [])
+    widget.opener.open(tmp_path / "tissue.ome.tif")
+    widget.wait()
+    widget.method.value = "he"
+    widget.keep()
+    widget.wait()
+    assert_array_equal([whole(layer) for layer in viewer.layers[17:]], expected)
 
 
 def test_the_balance_is_restored_by_a_click_and_changes_no_pixel(viewer):

@@ -295,13 +295,15 @@ class Binding:
         if not self.awake or model.resting or self._stopped or self.stage.suspended:
             self.starting = []
             return {}
-        present = set(self.viewer.layers)
         wanted = [
             (image, channel)
             for image in model.on_view
             for channel in (image.channels if self._all_channels else image.shown)
-            if self.sources.layer(channel) in present
         ]
+        for pair in wanted:
+            self.sources.bring_in(*pair)
+        present = set(self.viewer.layers)
+        wanted = [pair for pair in wanted if self.sources.layer(pair[1]) in present]
         missing = [channel for _, channel in wanted if channel.start is None]
         asked: dict[OpenChannel, Request] = {}
         try:

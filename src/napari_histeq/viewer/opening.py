@@ -3,8 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
+from operator import not_
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from napari import Viewer
+from napari.layers import Image
 
 from ..core.errors import HistEqError
 from ..files import names, reading
@@ -15,11 +20,11 @@ from ..tuning.runner import Job
 from . import layer_list, recent
 
 if TYPE_CHECKING:
-    from napari import Viewer
-    from napari.layers import Image
-
     from .session import Session
 
+#: Of more channels than this, a hidden one joins napari's list when it is first shown.
+#: napari takes as long to list a hidden layer as a visible one.
+_MOST_LAYERS = 16
 #: Asks which of a file's images to open. It returns None if the user cancels.
 Chooser = Callable[[Path, Sequence[Series]], int | None]
 
@@ -39,7 +44,7 @@ def read_layers(
     return layer_data(image, series, path, number, len(listed))
 
 
-def add_layers(viewer: "Viewer", read: Sequence[LayerData]) -> "list[Image]":
+def add_layers(viewer: Viewer, read: Sequence[LayerData]) -> list[Image]:
     """Add what `read_layers` gave to the viewer."""
     added = [viewer.add_image(data, **arguments) for data, arguments, _ in read]
     for layer, (_, arguments, _) in zip(added, read, strict=True):
@@ -54,7 +59,7 @@ def add_layers(viewer: "Viewer", read: Sequence[LayerData]) -> "list[Image]":
 
 
 def open_path(
-    session: "Session", path: Path, choose: Chooser, replacing: "Sequence[Image]" = ()
+    session: "Session", path: Path, choose: Chooser, replacing: Sequence[Image] = ()
 ) -> None:
     """Open a file or a folder in the background, perhaps in place of some layers."""
 
@@ -71,7 +76,7 @@ def read(
     session: "Session",
     path: Path,
     work: Callable[[], list[LayerData]],
-    replacing: "Sequence[Image]" = (),
+    replacing: Sequence[Image] = (),
 ) -> None:
     """Read layers in the background, and make them the image in use."""
 
@@ -83,15 +88,19 @@ def read(
 
 
 def show(
-    session: "Session", layers: Sequence[LayerData], replacing: "Sequence[Image]" = ()
+    session: "Session", layers: Sequence[LayerData], replacing: Sequence[Image] = ()
 ) -> None:
     """Add layers as the image in use. Those that they replace go with their results."""
     channels = filter(None, map(session.sources.channel, replacing))
     results = list(map(session.results.live_layer, channels))
     layer_list.remove(session.viewer, [*results, *replacing])
-    first, *_ = add_layers(session.viewer, layers)
+    many = len(layers) > _MOST_LAYERS
+    waits = [many and at and not one[1]["visible"] for at, one in enumerate(layers)]
+    added = add_layers(session.viewer, [*compress(layers, map(not_, waits))])
+    hidden = [Image(data, **arguments) for data, arguments, _ in compress(layers, waits)]
+    session.sources.hold_back(hidden, added)
     session.update()
-    session.use(session.image_of(first))
+    session.use(session.image_of(added[0]))
 
 
 def _submit(

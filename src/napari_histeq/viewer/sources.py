@@ -18,7 +18,7 @@ from ..tuning.images import Mask, OpenChannel, OpenImage
 from ..tuning.model import Model
 from ..tuning.runner import Job
 from ..tuning.scope import Layout
-from . import composites, geometry, limits
+from . import composites, geometry, layer_list, limits
 from .background import Background
 from .describing import as_it_is, channel_names, described
 from .edits import EditWatch, drawn_levels, mask_over
@@ -75,6 +75,8 @@ class Sources:
         self._sources: dict[Image, _Source] = {}
         self._layers: dict[OpenChannel, Image] = {}
         self._masks: dict[Layer, tuple[Mask, EditWatch]] = {}
+        #: Sources that are not in napari's list yet, each with its image's layers that are.
+        self._held: dict[Image, list[Image]] = {}
         #: The channels whose contrast limits may be the user's, and if they came with them.
         self._in_doubt: dict[OpenChannel, bool] = {}
 
@@ -95,6 +97,17 @@ class Sources:
         """Return the image that a channel belongs to."""
         return next((one for one in self._model.images if channel in one.channels), None)
 
+    def hold_back(self, hidden: Sequence[Image], listed: list[Image]) -> None:
+        """Take layers as channels of an image, for as long as any of `listed` is open."""
+        self._held |= dict.fromkeys(hidden, listed)
+
+    def bring_in(self, image: OpenImage, channel: OpenChannel) -> None:
+        """Put a channel's layer into napari's list, if it was held back."""
+        if (listed := self._held.pop(layer := self.layer(channel), None)) is not None:
+            listed.append(layer)
+            earlier = self.layers(image)[: image.channels.index(channel)]
+            layer_list.insert(self._viewer, layer, earlier)
+
     def masks(self) -> dict[Layer, Mask]:
         """Return the layers that can be a mask."""
         return {layer: mask for layer, (mask, _) in self._masks.items()}
@@ -112,9 +125,10 @@ class Sources:
         """Go through the viewer's layers. Return the images that are new, oldest first."""
         layers = [one for one in self._viewer.layers if TEMPORARY not in one.metadata]
         self._update_masks([one for one in layers if isinstance(one, Labels | Shapes)])
-        self._update_sources(
-            [x for x in layers if isinstance(x, Image) and not is_result(x)]
-        )
+        present = set(layers)
+        self._held = {x: its for x, its in self._held.items() if present.intersection(its)}
+        listed = [x for x in layers if isinstance(x, Image) and not is_result(x)]
+        self._update_sources([*listed, *self._held])
         known, images = list(self._model.images), []
         for group in composites.images_among(list(self._sources)):
             channels = [self._sources[layer].channel for layer in group]

@@ -18,7 +18,8 @@ _ROOMY_HEIGHT = 740
 def start(viewer: Viewer, read: Sequence[LayerData] | None) -> None:
     """Show an image, or else a sample, with the Workbench."""
     if read:
-        file = described(opening.add_layers(viewer, read)[0])
+        opening.show(Session.of(viewer), read)
+        file = described(viewer.layers[0])
         recent.add(file.path if file else None)
     else:
         viewer.open_sample("napari-histeq", "stack")
