@@ -20,7 +20,7 @@ from unittest.mock import patch
 import bench
 import napari
 import numpy as np
-import tifffile
+import zarr
 from bench import figure, verdict
 from qtpy.QtCore import QEventLoop, QTimer
 
@@ -214,14 +214,16 @@ def composite() -> None:
 
 
 def write_slide(path: Path, channels: int) -> Path:
-    """Write a tiled OME-TIFF of 4096² pixels with two coarser levels."""
+    """Write an OME-Zarr of 4096² pixels with two coarser levels. It is read lazily."""
     plane = np.tile(bench.gray(bits=12), (2, 2))
     image = np.stack([np.roll(plane, 97 * at, axis=1) for at in range(channels)])
-    how = {"tile": (512, 512), "photometric": "minisblack"}
-    with tifffile.TiffWriter(path, bigtiff=True, ome=True) as file:
-        file.write(image, subifds=2, metadata={"axes": "CYX"}, **how)
-        for step in (2, 4):
-            file.write(image[:, ::step, ::step], subfiletype=1, **how)
+    group, levels = zarr.open_group(path, mode="w", zarr_format=2), []
+    for step in (1, 2, 4):
+        group.create_array(f"{step}", data=image[:, ::step, ::step], chunks=(1, 512, 512))
+        scale = {"type": "scale", "scale": [1, step, step]}
+        levels.append({"path": f"{step}", "coordinateTransformations": [scale]})
+    axes = [{"name": "c", "type": "channel"}, *({"name": x, "type": "space"} for x in "yx")]
+    group.attrs["multiscales"] = [{"version": "0.4", "axes": axes, "datasets": levels}]
     return path
 
 
@@ -236,10 +238,10 @@ def multiplexed() -> None:
         )
 
     with tempfile.TemporaryDirectory() as folder:
-        paths = [write_slide(Path(folder, f"{n}.ome.tif"), n) for n in (4, 40)]
+        paths = [write_slide(Path(folder, f"{n}.ome.zarr"), n) for n in (4, 40)]
         pairs = [tuned(bench.gray(64)) for _ in paths]
         openers = (partial(to_open, *pair, x) for pair, x in zip(pairs, paths, strict=True))
-        times = {"open, to the enhanced picture": medians(*openers, turns=3)}
+        times = {"open, to the enhanced picture": medians(*openers, turns=5)}
         for _, widget in pairs:
             widget.method.value = "clahe"
         times["a move"] = medians(*(partial(one_move, *x, "clip_limit") for x in pairs))
