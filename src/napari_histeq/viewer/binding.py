@@ -1,7 +1,7 @@
 """A viewer's model, and the work that keeps its layers in step with it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import NamedTuple
 from weakref import WeakSet
@@ -29,6 +29,8 @@ from .viewport import Canvas
 
 #: The text of a link, and what a click on it does.
 Offer = tuple[str, Callable[[], object]]
+#: The docks are redrawn this long after a slider has moved, so that the image comes first.
+_TELL_MS = 70
 
 
 class Message(NamedTuple):
@@ -56,6 +58,7 @@ class Binding:
         self.work, self.ranges = Background(root), Background(root)
         self.canvas = Canvas(viewer, root)
         self._updating = Pause(root, 0, self.update)
+        self._telling, self._in_no_hurry = Pause(root, _TELL_MS, self._tell), False
         self.sources = Sources(viewer, self.model, self.work, self._outdated)
         self.results = Results(viewer, self.model, self.sources, self.work, self.ranges)
         self.stage = Stage(viewer, self.model, self.sources, self.results, self.canvas)
@@ -121,6 +124,20 @@ class Binding:
     def warn(self, text: str) -> None:
         """Tell the user of a refusal."""
         self.say(text, warning=True)
+
+    def tell_soon(self) -> None:
+        """Emit `changed` in a moment, once for all that happens until then."""
+        if not (self._closed or self._telling.isActive()):
+            self._telling.start()
+
+    @contextmanager
+    def image_first(self) -> Iterator[None]:
+        """Have the docks learn of an edit only in a moment."""
+        self._in_no_hurry = True
+        try:
+            yield
+        finally:
+            self._in_no_hurry = False
 
     def attend(self, dock: object, is_open: bool) -> None:
         """Take note of a dock that has been opened or closed."""
@@ -288,6 +305,10 @@ class Binding:
                 self._follow_results()
         finally:
             self._refreshing = False
+        (self.tell_soon if self._in_no_hurry else self._tell)()
+
+    def _tell(self) -> None:
+        self._telling.stop()
         self.changed.emit()
 
     def _requests(self) -> dict[OpenChannel, Request]:
@@ -323,7 +344,7 @@ class Binding:
     def _on_results(self) -> None:
         if not self._refreshing:
             self._follow_results()
-            self.changed.emit()
+            self.tell_soon()
 
     def _follow_results(self) -> None:
         if self.awake:

@@ -81,7 +81,7 @@ class Finding(Generic[K, T]):
         key, subject, value = answer
         if key in self._wanted:
             self._found[key] = subject, value
-            self._session.changed.emit()
+            self._session.tell_soon()
 
     def _fail(self, subjects: Mapping[K, Any], _: str) -> None:
         """Show nothing. A read error is reported by the preview, which meets it too."""

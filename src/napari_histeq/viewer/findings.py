@@ -33,7 +33,7 @@ class Findings:
     def __init__(self, session: Binding) -> None:
         self._session, self._model = session, session.model
         self.histograms: Finding[OpenChannel, inspection.Histograms] = Finding(
-            session, self._plotted, _call(inspection.histograms), 40, during_drag=True
+            session, self._plotted, _call(inspection.histograms), 0, during_drag=True
         )
         self.measures: Finding[OpenChannel, inspection.Measures] = Finding(
             session, self._measured, _call(inspection.measures), 150

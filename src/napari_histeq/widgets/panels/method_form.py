@@ -101,6 +101,7 @@ class ParameterForm(Panel):
             automatic = "off" if name == "tile_size" else "auto"
             control = Slider(name, parameter, parameter.default, automatic)
             control.held.connect(self.model.hold)
+            control.slid.connect(partial(self._slide, name))
         elif isinstance(parameter, Choice):
             options = [Option(option, option) for option in parameter.options]
             control = Picker(name, options, parameter.default, parameter.help, "drawn")
@@ -109,6 +110,10 @@ class ParameterForm(Panel):
         else:
             return self.sends(Picker(name, [], None, parameter.help), self._set_reference)
         return self.sends(control, partial(self._set, name))
+
+    def _slide(self, name: str, value: float) -> None:
+        with self.session.image_first():
+            self.edit(self._set, name, value)
 
     def _set(self, name: str, value: Any) -> None:
         tuned, cls = self.model.controlled()[0], self._cls

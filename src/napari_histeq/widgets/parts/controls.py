@@ -69,6 +69,8 @@ class Slider(Control):
 
     #: The handle was taken hold of, or let go.
     held = Signal(bool)
+    #: The handle was moved to a value. This takes the place of `assigned`.
+    slid = Signal(object)
 
     def __init__(
         self, name: str, parameter: Number, value: Any, automatic: str = "auto"
@@ -119,7 +121,8 @@ class Slider(Control):
         return [round(stop) if declared.integer else float(f"{stop:.3g}") for stop in stops]
 
     def _slid(self, position: int) -> None:
-        self.value = self._stops[position]
+        self.display(self._stops[position])
+        self.slid.emit(self._stops[position])
 
     def _toggled(self, automatic: bool) -> None:
         self.set_value(None if automatic else self._chosen)
