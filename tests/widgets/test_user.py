@@ -320,7 +320,7 @@ class User(RuleBasedStateMachine):
             assert not counted or counted.after.counts.sum() == expected[view.region].size
 
 
-@pytest.mark.filterwarnings("ignore:.*projection mode")
+@pytest.mark.filterwarnings("ignore:.*projection mode", "ignore:.*beyond the curve.s range")
 def test_random_use(viewer, answer):
     chosen = settings(
         max_examples=EXAMPLES or 4,
