@@ -1,7 +1,6 @@
 """Equalization between the peaks of the histogram."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..pixels.jit import Array
 from .base import About, BinnedMethod, cumulative, mean_level, method
@@ -11,6 +10,7 @@ from .splitting import classes
 _GAUSSIAN = np.exp(-0.5 * (np.arange(-4, 5) / 1.0762) ** 2)
 #: A peak has this many rising steps before it, and this many others after it.
 _RISING, _FALLING = 4, 8
+_PEAK = np.repeat([1, -1], [_RISING, _FALLING])
 
 
 @method
@@ -37,27 +37,26 @@ class BPDHE(BinnedMethod):
         filled = np.interp(np.arange(used[0], used[-1] + 1), used, counts[used])
         rises = np.diff(_smooth(filled, _GAUSSIAN)) > 1e-9
         rises = _smooth(rises, np.ones(3)) > 0.5
-        runs = sliding_window_view(rises, _RISING + _FALLING)
-        peaks = runs[:, :_RISING].all(1) & ~runs[:, _RISING:].any(1)
-        return [int(used[0] + _RISING + at) for at in np.flatnonzero(peaks)]
+        peaks = np.correlate(np.where(rises, 1, -1), _PEAK) == len(_PEAK)
+        return list(map(int, used[0] + _RISING + peaks.nonzero()[0]))
 
     def curve(self, counts: Array, thresholds: list[int]) -> Array | None:
         top, (lowest, highest) = len(counts) - 1, np.flatnonzero(counts)[[0, -1]]
         parts = classes(thresholds, len(counts))
         widths = [min(part.stop - 1, highest) - max(part.start, lowest) for part in parts]
-        claims = np.log10([max(counts[part].sum(), 1) for part in parts]) * widths
+        pixels = np.maximum(np.add.reduceat(counts, [part.start for part in parts]), 1)
+        claims = np.log10(pixels) * widths
         if not claims.any():
             return None
-        weights = np.zeros(len(counts))
-        for part, claim in zip(parts, claims, strict=True):
-            weights[part] = claim * counts[part] / max(counts[part].sum(), 1)
-        table = top * cumulative(weights)
+        lengths = [part.stop - part.start for part in parts]
+        table = top * cumulative(claims.repeat(lengths) * counts / pixels.repeat(lengths))
         if self.keep_mean:
-            table *= mean_level(counts) / np.average(table, weights=counts)
+            table *= mean_level(counts) / ((table * counts).sum() / counts.sum())
         return table
 
 
 def _smooth(values: Array, weights: Array) -> Array:
     """Take weighted means, repeating the values at both ends."""
-    padded = np.pad(values, len(weights) // 2, "edge")
+    reach = len(weights) // 2
+    padded = values.take(np.arange(-reach, len(values) + reach), mode="clip")
     return np.asarray(np.convolve(padded, weights / weights.sum(), "valid"))
