@@ -6,7 +6,6 @@ import numpy as np
 from qtpy.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QUrl
 from qtpy.QtGui import QDragEnterEvent, QDropEvent, QMouseEvent
 from qtpy.QtWidgets import QApplication
-from scipy.ndimage import gaussian_filter
 
 import napari_histeq as he
 from napari_histeq.viewer import opening
@@ -16,34 +15,6 @@ from napari_histeq.widgets.parts.layout import Note
 
 #: Only a guard against a hang: a first call may have many kernels to compile.
 PATIENCE_SECONDS = 300
-
-
-def textured(shape, dtype=np.uint8, top=200, seed=0):
-    """Return smooth noise on a ramp, so that no two planes are alike."""
-    noise = np.random.default_rng(seed).random(shape)
-    smooth = gaussian_filter(noise, 1.5) + 0.1 * noise
-    smooth += np.linspace(0, 0.1, smooth.size).reshape(shape)
-    return (10 + (top - 10) * (smooth - smooth.min()) / np.ptp(smooth)).astype(dtype)
-
-
-def spanning(shape, dtype=np.uint8, top=255):
-    """Return such noise with a black and a white corner, so that all ranges are alike."""
-    image = textured(shape, dtype, 0.8 * top)
-    colour = (slice(None),) * (shape[-1] == 3 and len(shape) == 3)
-    image[..., :2, :2, *colour], image[..., -2:, -2:, *colour] = 0, top
-    return image
-
-
-def by_default(image, method, **options):
-    """Enhance as a dock does with a method that was picked, until a range is chosen.
-
-    That is as `enhance` does in 8 bits, and otherwise over the whole stack's own range.
-    """
-    finest = image[0] if isinstance(image, list) else image
-    if finest.dtype != np.uint8 and not {"value_range", "reference"} & set(options):
-        rgb = options.get("rgb", finest.ndim > 2 and finest.shape[-1] in (3, 4))
-        options = {"value_range": "auto", "range_axes": range(finest.ndim - rgb)} | options
-    return he.enhance(image, method, **options)
 
 
 def open_dock(viewer, name, **options):

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 from core.pictures import nuclei
-from driving import by_default, spanning, textured
-from modelling import open_image, recipe, result, results
+from modelling import by_default, open_image, recipe, result, results, spanning, textured
 from numpy.testing import assert_array_equal
 from scipy.stats import entropy
 

@@ -8,7 +8,6 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from driving import textured
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -18,7 +17,7 @@ from hypothesis.stateful import (
     precondition,
     rule,
 )
-from modelling import open_image, recipe, results
+from modelling import open_image, recipe, results, textured
 from numpy.testing import assert_array_equal
 
 import napari_histeq as he

@@ -8,17 +8,8 @@ import dask.array as da
 import numpy as np
 import pytest
 from core.pictures import nuclei
-from driving import (
-    menu_entry,
-    open_dock,
-    recipe_of,
-    result,
-    settle,
-    shown,
-    textured,
-    until,
-    window,
-)
+from driving import menu_entry, open_dock, recipe_of, result, settle, shown, until, window
+from modelling import textured
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication

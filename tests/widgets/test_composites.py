@@ -4,17 +4,8 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from driving import (
-    add_file,
-    by_default,
-    choose,
-    open_dock,
-    recipe_of,
-    results,
-    settle,
-    textured,
-    whole,
-)
+from driving import add_file, choose, open_dock, recipe_of, results, settle, whole
+from modelling import by_default, textured
 from napari.components import ViewerModel
 from napari.layers.utils.stack_utils import stack_to_images
 from numpy.testing import assert_array_equal

@@ -9,7 +9,6 @@ import skimage.data
 import tifffile
 from driving import (
     add_file,
-    by_default,
     choose,
     follow,
     open_dock,
@@ -19,10 +18,10 @@ from driving import (
     said,
     settle,
     shown,
-    textured,
     until,
     whole,
 )
+from modelling import by_default, textured
 from numpy.testing import assert_array_equal
 
 import napari_histeq as he

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 import tifffile
-from driving import choose, open_dock, recipe_of, result, settle, textured, until, whole
+from driving import choose, open_dock, recipe_of, result, settle, until, whole
+from modelling import textured
 from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QApplication
 

@@ -7,7 +7,6 @@ import napari
 import numpy as np
 import pytest
 from driving import (
-    by_default,
     choose,
     menu_entry,
     open_dock,
@@ -15,11 +14,10 @@ from driving import (
     result,
     settle,
     shown,
-    spanning,
-    textured,
     until,
     whole,
 )
+from modelling import by_default, spanning, textured
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtTest import QTest
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 import tifffile
-from driving import choose, menu_entry, open_dock, result, results, settle, textured, whole
+from driving import choose, menu_entry, open_dock, result, results, settle, whole
+from modelling import textured
 from numpy.testing import assert_array_equal
 
 import napari_histeq as he

@@ -7,7 +7,8 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from driving import by_default, result, settle, shown, textured, until, whole
+from driving import result, settle, shown, until, whole
+from modelling import by_default, textured
 from napari.layers import Labels, _layer_actions
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import qInstallMessageHandler

@@ -4,17 +4,8 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from driving import (
-    by_default,
-    choose,
-    follow,
-    open_dock,
-    recipe_of,
-    result,
-    results,
-    settle,
-    whole,
-)
+from driving import choose, follow, open_dock, recipe_of, result, results, settle, whole
+from modelling import by_default
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
 from scipy.ndimage import gaussian_filter

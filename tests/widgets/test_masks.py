@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from driving import by_default, follow, said, settle, shown, textured, whole
+from driving import follow, said, settle, shown, whole
+from modelling import by_default, textured
 from numpy.testing import assert_array_equal
 
 import napari_histeq as he

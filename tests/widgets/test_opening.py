@@ -8,7 +8,8 @@ import numpy as np
 import pydicom
 import pytest
 import tifffile
-from driving import menu_entry, open_dock, open_file, said, settle, textured, until, whole
+from driving import menu_entry, open_dock, open_file, said, settle, until, whole
+from modelling import textured
 from napari.components import ViewerModel
 from napari.layers._source import layer_source
 from npe2 import PluginManager

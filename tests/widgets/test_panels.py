@@ -2,17 +2,8 @@
 
 import numpy as np
 import pytest
-from driving import (
-    drag,
-    open_dock,
-    recipe_of,
-    result,
-    settle,
-    shown,
-    spanning,
-    until,
-    window,
-)
+from driving import drag, open_dock, recipe_of, result, settle, shown, until, window
+from modelling import spanning
 from napari.utils.theme import get_theme
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QPoint, QPointF, Qt

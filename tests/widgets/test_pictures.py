@@ -16,9 +16,9 @@ from driving import (
     said,
     settle,
     spin,
-    textured,
     window,
 )
+from modelling import textured
 from PIL import Image, ImageSequence
 from qtpy.QtWidgets import QApplication, QDialog
 

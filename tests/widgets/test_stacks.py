@@ -6,17 +6,8 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from driving import (
-    by_default,
-    recipe_of,
-    result,
-    settle,
-    shown,
-    spanning,
-    textured,
-    until,
-    whole,
-)
+from driving import recipe_of, result, settle, shown, until, whole
+from modelling import by_default, spanning, textured
 from napari.settings import get_settings
 from napari.utils import progress
 from numpy.testing import assert_array_equal

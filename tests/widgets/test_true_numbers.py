@@ -5,17 +5,8 @@ import pandas as pd
 import pytest
 import tifffile
 from core.pictures import nuclei
-from driving import (
-    follow,
-    open_dock,
-    recipe_of,
-    result,
-    results,
-    said,
-    settle,
-    textured,
-    whole,
-)
+from driving import follow, open_dock, recipe_of, result, results, said, settle, whole
+from modelling import textured
 from napari.settings import get_settings
 from numpy.testing import assert_array_equal
 from reproduce_tables import misses

@@ -4,18 +4,8 @@ import threading
 
 import numpy as np
 import pytest
-from driving import (
-    by_default,
-    open_dock,
-    recipe_of,
-    result,
-    said,
-    settle,
-    shown,
-    textured,
-    until,
-    whole,
-)
+from driving import open_dock, recipe_of, result, said, settle, shown, until, whole
+from modelling import by_default, textured
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
 

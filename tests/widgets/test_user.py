@@ -12,17 +12,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from driving import (
-    choose,
-    open_dock,
-    recipe_of,
-    settle,
-    shown,
-    spin,
-    textured,
-    until,
-    whole,
-)
+from driving import choose, open_dock, recipe_of, settle, shown, spin, until, whole
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -32,6 +22,7 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
+from modelling import textured
 from napari.layers import Image
 from numpy.testing import assert_allclose, assert_array_equal
 

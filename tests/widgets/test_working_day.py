@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import tifffile
 from driving import (
-    by_default,
     choose,
     drag,
     follow,
@@ -16,10 +15,10 @@ from driving import (
     said,
     settle,
     shown,
-    textured,
     whole,
     window,
 )
+from modelling import by_default, textured
 from napari.utils.notifications import notification_manager
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import QPoint, Qt
