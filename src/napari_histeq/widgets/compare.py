@@ -65,7 +65,7 @@ class CompareDock(Dock):
         self.gallery.picked.connect(self._on_pick)
         self.gallery.pin_clicked.connect(self._on_pin)
         self.grid_button.toggled.connect(comparing.show_in_viewer)
-        comparing.changed.connect(self._on_change)
+        self.signals.append(comparing.changed)
         self.watching.append(comparing)
         self.set_awake(True)
 

@@ -114,6 +114,7 @@ class ParameterForm(Panel):
     def _slide(self, name: str, value: float) -> None:
         with self.session.image_first():
             self.edit(self._set, name, value)
+        self.refresh()
 
     def _set(self, name: str, value: Any) -> None:
         tuned, cls = self.model.controlled()[0], self._cls

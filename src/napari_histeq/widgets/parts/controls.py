@@ -121,7 +121,6 @@ class Slider(Control):
         return [round(stop) if declared.integer else float(f"{stop:.3g}") for stop in stops]
 
     def _slid(self, position: int) -> None:
-        self.display(self._stops[position])
         self.slid.emit(self._stops[position])
 
     def _toggled(self, automatic: bool) -> None:

@@ -59,6 +59,8 @@ class Dock(Column):
         self.session, self.awake = Session.of(viewer), False
         #: What the session works out only while this dock is in front.
         self.watching: list[Finding[Any, Any] | Comparing] = []
+        #: What it is redrawn by while it is open.
+        self.signals = [self.session.changed]
         self.margins = (6, 4, 6, 4)
         self.page, self.footer, area = Column(), Column(), _Area(width)
         self.append(self.page)
@@ -68,7 +70,6 @@ class Dock(Column):
         self.native.setProperty(_KIND, kind)
         self.native.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self._placement = _Placement(self)
-        self.session.changed.connect(self._on_change)
 
     def wait(self, timeout: float = 600) -> None:
         """Run the event loop until the layers and plots show what the controls say.
@@ -117,6 +118,9 @@ class Dock(Column):
         """Take note of being opened or closed."""
         if awake != self.awake:
             self.awake = awake
+            # A closed dock may be collected in the middle of an emission, which would fail.
+            for signal in self.signals:
+                (signal.connect if awake else signal.disconnect)(self._on_change)
             self.session.attend(self, awake)
             self.on_tab_change(awake)
 
@@ -127,7 +131,7 @@ class Dock(Column):
         self.session.changed.emit()
 
     def _on_change(self) -> None:
-        if self.awake and self.session.awake:
+        if self.session.awake:
             self.refresh()
 
 
