@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from ..core.pixels.threads import THREADS, Watch, checkpoint, current_watch, on_one_thread
+from ..core.pixels.threads import THREADS, Watch, checkpoint, current_watch
 
 #: Files that are worked on at once have at most this many pixels together.
 MOST_PIXELS_AT_ONCE = 1 << 24
@@ -47,7 +47,7 @@ class Workers:
             _reuse_freed_memory()
 
         def beside_others(item: T) -> R:
-            with stop.watching(), on_one_thread():
+            with stop.watching():
                 checkpoint()
                 return function(item)
 

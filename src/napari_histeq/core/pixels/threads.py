@@ -92,19 +92,6 @@ def steps(items: Sequence[T], label: str) -> Iterator[T]:
             reporter.progress = None
 
 
-_alone: ContextVar[bool] = ContextVar("alone", default=False)
-
-
-@contextmanager
-def on_one_thread() -> Iterator[None]:
-    """Keep the block's work off the pool, as the caller fills the cores by itself."""
-    token = _alone.set(True)
-    try:
-        yield
-    finally:
-        _alone.reset(token)
-
-
 def share(work: Callable[[Iterator[T]], R], items: Sequence[T]) -> list[R]:
     """Run `work` once per thread, all drawing from one supply of `items`.
 
@@ -118,7 +105,7 @@ def share(work: Callable[[Iterator[T]], R], items: Sequence[T]) -> list[R]:
             checkpoint()
             yield item
 
-    if min(THREADS, len(items)) < 2 or _alone.get():
+    if min(THREADS, len(items)) < 2:
         return [work(draw())]
     # A withdrawn helper stays in the pool's queue until a thread is free. It reaches
     # the work, and so the arrays, only through this list.
