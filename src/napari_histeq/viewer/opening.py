@@ -3,8 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import compress
-from operator import not_
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -94,10 +92,13 @@ def show(
     channels = filter(None, map(session.sources.channel, replacing))
     results = list(map(session.results.live_layer, channels))
     layer_list.remove(session.viewer, [*results, *replacing])
-    many = len(layers) > _MOST_LAYERS
-    waits = [many and at and not one[1]["visible"] for at, one in enumerate(layers)]
-    added = add_layers(session.viewer, [*compress(layers, map(not_, waits))])
-    hidden = [Image(data, **arguments) for data, arguments, _ in compress(layers, waits)]
+    listed, hidden = [layers[0]], []  # the first stands for its image in the controls
+    for data, arguments, kind in layers[1:]:
+        if len(layers) <= _MOST_LAYERS or arguments["visible"]:
+            listed.append((data, arguments, kind))
+        else:
+            hidden.append(Image(data, **arguments))
+    added = add_layers(session.viewer, listed)
     session.sources.hold_back(hidden, added)
     session.update()
     session.use(session.image_of(added[0]))
