@@ -66,15 +66,15 @@ class Finding(Generic[K, T]):
     def _submit(self) -> None:
         self.update()
         self._pause.stop()
-        todo = [
+        missing = [
             (k, self._wanted[k], self._prepare(self._wanted[k])) for k in self._missing()
         ]
 
         def work() -> Iterator[tuple[K, Any, T]]:
-            for key, subject, find in todo:
+            for key, subject, find in missing:
                 yield key, subject, find()
 
-        if todo:
+        if missing:
             self._work.submit(Job(work, self._receive, partial(self._fail, self._wanted)))
 
     def _receive(self, answer: tuple[K, Any, T | None]) -> None:
