@@ -24,6 +24,7 @@ from .running.channels import take
 from .running.in_memory import render
 from .running.on_demand import Enhancement, Pyramid
 from .running.pooling import remarks_on
+from .running.small import render_small
 
 
 class _DaskCollection(Protocol):
@@ -113,6 +114,8 @@ class Recipe(Settings):
         return self._apply(image, mask)
 
     def _apply(self, image: Any, mask: Any) -> Any:
+        if mask is None and (small := render_small(self, image)) is not None:
+            return small
         levels = pyramid.sources(image, self.rgb, mask, self.background)
         plan, fitted = Plan.of_pyramid(self, levels)
         in_memory = levels[0].chunks is None and not pyramid.is_pyramid(image)

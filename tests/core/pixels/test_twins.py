@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+import dask.array as da
 import numpy as np
 import pytest
 import tifffile
@@ -92,6 +93,16 @@ def test_twins_agree_on_strips_of_a_large_image(name):
     with checked() as seen:
         he.enhance(image, name)
     assert {"he": "_count_bytes", "naclahe": "_gate"}[name] in seen
+
+
+@pytest.mark.parametrize("shape", [(1099,), (43, 1099), (19, 27, 45)])
+def test_twins_agree_on_blocks_that_begin_inside_a_tile(shape):
+    image = np.random.default_rng(0).integers(0, 256, shape, np.uint8)
+    chunked = da.from_array(image, [length // 3 + 1 for length in shape])
+    with checked() as seen:
+        whole = he.enhance(image, "clahe", tiles=5)
+        assert_same(he.enhance(chunked, "clahe", tiles=5).compute(), whole)
+    assert "_blend_rows" in seen
 
 
 FIRST_PICTURES = """

@@ -267,13 +267,16 @@ class Plan:
             return method
         return resolve(method, {"reference": reference.above(background)})
 
+    def output_range(self, levels: Levels) -> Levels:
+        """Return the range that the result fills, in the image's own type."""
+        if self.settings.value_range is not None:
+            return levels
+        return self._fitted_method.output_range(levels)
+
     def _mapping(
         self, levels: Levels, totals: GroupStatistics, left_out: LeftOut = NOTHING
     ) -> GroupMapping:
-        method = self._fitted_method
-        output = (
-            method.output_range(levels) if self.settings.value_range is None else levels
-        )
+        method, output = self._fitted_method, self.output_range(levels)
         if self.sample:  # some methods go by the number of pixels, not only by shares
             weighted = [counts * self.sample.weight for counts in totals.per_channel]
             totals = replace(totals, per_channel=weighted)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import HistEqError
 from ..pixels.block import Block
-from ..pixels.jit import Array, frozen, kernel_with
+from ..pixels.jit import Array, frozen, helper, kernel_with
 from ..pixels.levels import Levels, bin_count
 from ..pixels.regions import Shape
 from . import twins
@@ -195,9 +195,10 @@ class CLAHE(Method):
 
     def fit(self, gathered: Array, context: FitContext) -> Fit:
         curves = self._curves(gathered, context.top)
-        filled = gathered.any(-1, keepdims=True)
-        gaps = None
-        if not filled.all():
+        gaps, ends = None, curves[..., -1]
+        # An empty tile's curve ends at zero, which is quicker to see than its counts.
+        doubtful = np.count_nonzero(ends) < ends.size
+        if doubtful and not (filled := gathered.any(-1, keepdims=True)).all():
             curves *= filled
             pooled = gathered.sum(tuple(range(gathered.ndim - 1)), keepdims=True)
             presence = np.repeat(filled, 2, axis=-1).astype(np.float32)
@@ -218,26 +219,37 @@ class CLAHE(Method):
         return curves
 
 
+@helper
+def _running_sums(terms: Array, extra: Array, sums: Array) -> None:
+    """Sum along four rows side by side, as each addition waits for the one before."""
+    a = b = c = d = 0.0
+    to_a, to_b, to_c, to_d = extra[0], extra[1], extra[2], extra[3]
+    for i in range(terms.shape[1]):
+        a, b = a + (terms[0, i] + to_a), b + (terms[1, i] + to_b)
+        c, d = c + (terms[2, i] + to_c), d + (terms[3, i] + to_d)
+        sums[0, i], sums[1, i], sums[2, i], sums[3, i] = a, b, c, d
+
+
 @kernel_with(twins.clip_and_sum)
 def _clip_and_sum(counts: Array, clip_limit: float, curves: Array) -> None:
     """Keep the two running sums in loops of their own, so that the others vectorise."""
-    bins = counts.shape[1]
-    sums = np.empty(bins)
-    for tile in range(counts.shape[0]):
-        histogram, curve = counts[tile], curves[tile, 1:]
-        total = histogram[0]
-        for b in range(1, bins):
-            total += histogram[b]
-        if total == 0:
-            continue
-        cap, kept = clip_limit * total / bins, 0.0
-        for b in range(bins):
-            sums[b] = min(histogram[b], cap)
-        for b in range(bins):
-            kept += sums[b]
-        running, excess = 0.0, (total - kept) / bins
-        for b in range(bins):
-            running += sums[b] + excess
-            sums[b] = running
-        for b in range(bins):
-            curve[b] = min(sums[b] / total, 1.0)
+    tiles, bins = counts.shape
+    clipped, sums = np.zeros((4, bins)), np.empty((4, bins))
+    totals, excess, nothing = np.zeros(4), np.zeros(4), np.zeros(4)
+    for first in range(0, tiles, 4):
+        for k in range(min(tiles - first, 4)):
+            histogram = counts[first + k]
+            total = histogram[0]
+            for b in range(1, bins):
+                total += histogram[b]
+            totals[k], cap = total, clip_limit * total / bins
+            for b in range(bins):
+                clipped[k, b] = min(histogram[b], cap)
+        _running_sums(clipped, nothing, sums)
+        for k in range(4):
+            excess[k] = (totals[k] - sums[k, -1]) / bins
+        _running_sums(clipped, excess, sums)
+        for k in range(min(tiles - first, 4)):
+            curve, pixels = curves[first + k, 1:], totals[k]
+            for b in range(bins if pixels else 0):
+                curve[b] = min(sums[k, b] / pixels, 1.0)

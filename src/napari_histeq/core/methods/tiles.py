@@ -4,6 +4,7 @@ Both take a block as rows of pixels and the grid as rows of tiles, whatever the 
 of axes. Look-ups do not vectorise, so the arithmetic before them has its own loop.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..pixels.counting import count_slots
 from ..pixels.jit import Array, frozen, helper, kernel_with
 from ..pixels.levels import Levels, find_bins, round_levels
 from ..pixels.regions import Shape
-from ..pixels.simd import LANES, interpolate
+from ..pixels.simd import LANES, interpolate, interpolate_corners
 from . import twins
 
 #: A row of pixels lies between two rows of tiles along each of at most 4 axes.
@@ -69,8 +70,12 @@ def _blend(
 
 def _axes(block: Block, grid: Shape) -> Array:
     """List per axis: the block's start and length, the group's length, and its tiles."""
-    columns = zip(block.origin, block.values.shape, block.shape, grid, strict=True)
-    return np.array(list(columns), np.int64)
+    return _columns(block.origin, block.values.shape, block.shape, grid)
+
+
+@lru_cache(maxsize=64)
+def _columns(*columns: Shape) -> Array:
+    return frozen(np.array(columns, np.int64).T, -1, len(columns))
 
 
 @helper
@@ -141,6 +146,20 @@ def _mix(curves: Array, first: int, rows: Array, weights: Array, mixed: Array) -
             mixed[i] += weight * curve[i]
 
 
+@helper
+def _interleave(upper: Array, lower: Array, edges: int, corners: Array) -> None:
+    """Put each entry of two rows of tiles beside those of the tiles to their right."""
+    paired = upper.size - edges
+    upper_right, lower_right = upper[edges:], lower[edges:]
+    for i in range(paired):
+        corners[4 * i], corners[4 * i + 1] = upper[i], lower[i]
+        corners[4 * i + 2], corners[4 * i + 3] = upper_right[i], lower_right[i]
+    upper, lower, corners = upper[paired:], lower[paired:], corners[4 * paired :]
+    for i in range(edges):  # the last has none
+        corners[4 * i], corners[4 * i + 1] = upper[i], lower[i]
+        corners[4 * i + 2], corners[4 * i + 3] = 0, 0
+
+
 @kernel_with(twins.blend_rows)
 def _blend_rows(
     levels: Array,
@@ -152,7 +171,9 @@ def _blend_rows(
 ) -> None:
     """Blend into `out`: through `round_levels`, unless the scale of `rounding` is 0."""
     # The rows of tiles around a row of pixels are blended once, into `left`. That
-    # leaves each pixel two curves: those of the tiles to its left and right.
+    # leaves each pixel two curves: those of the tiles to its left and right. Where each
+    # level has a bin of its own and there are two such rows at most, they are laid side
+    # by side in `corners` instead, which then serves for many rows of pixels.
     height, width = levels.shape
     edges = curves.shape[1] // axes[-1, 3]
     starts, across = np.empty(width, np.uint32), np.zeros(width + LANES, np.float32)
@@ -165,14 +186,28 @@ def _blend_rows(
     mixed, right = left[first:stop], left[edges:]
     slots, within = np.zeros(_PIECE, np.uint32), np.zeros(_PIECE, np.float32)
     blended, last = np.empty(_PIECE, np.float32), np.float32(edges - 1)
+    corners, held = np.empty(4 * stop if scale == 1 else 0, np.float32), np.full(2, -1)
 
     for y in range(height):
         found = _surround(axes, y, height, rows, weights)
-        _mix(curves, first, rows[:found], weights, mixed)
+        cornered = scale == 1 and found <= 2
+        if cornered:
+            weights[found:2] = 0
+            if held[0] != rows[0] or held[1] != rows[found - 1]:
+                held[0], held[1] = rows[0], rows[found - 1]
+                upper, lower = curves[held[0], first:stop], curves[held[1], first:stop]
+                _interleave(upper, lower, edges, corners[4 * first :])
+        else:
+            _mix(curves, first, rows[:found], weights, mixed)
         for start in range(0, width, _PIECE):
             piece, tiles = levels[y, start : start + _PIECE], starts[start:]
             shares, result = across[start:], out[y, start:]
-            if scale == 1:  # each level has a bin of its own
+            if cornered:
+                for x in range(piece.size):
+                    slots[x] = 4 * (tiles[x] + piece[x] + 1)
+                for x in range(0, piece.size, LANES):
+                    interpolate_corners(corners, slots, weights, shares, x, blended)
+            elif scale == 1:  # each level has a bin of its own
                 for x in range(piece.size):
                     slots[x] = tiles[x] + piece[x]
                 for x in range(0, piece.size, LANES):

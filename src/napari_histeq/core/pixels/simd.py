@@ -1,4 +1,4 @@
-"""Two vector operations that the compiler does not find by itself, in LLVM's own terms.
+"""Vector operations that the compiler does not find by itself, in LLVM's own terms.
 
 Each has a Python body that says what it does; a kernel gets the emitted code instead.
 Numba files a cached kernel under the processor's features, so code that was chosen for
@@ -6,7 +6,7 @@ one processor is never loaded on another.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from .jit import Array, on_load
@@ -55,6 +55,17 @@ def _address(builder: Any, items: Any, index: Any, kind: Any) -> Any:
     return builder.bitcast(builder.gep(items, [index]), kind.as_pointer())
 
 
+def _places(builder: Any, slots: Any, start: Any) -> list[Any]:
+    """Load `LANES` slots, each as an index by itself."""
+    indices = [builder.add(start, start.type(lane)) for lane in range(LANES)]
+    return [builder.zext(builder.load(builder.gep(slots, [i])), i.type) for i in indices]
+
+
+def _between(builder: Any, first: Any, second: Any, shares: Any, start: Any) -> Any:
+    share = builder.load(_address(builder, shares, start, first.type), align=4)
+    return builder.fadd(first, builder.fmul(share, builder.fsub(second, first)))
+
+
 def _emit_interpolate(
     context: Any,
     builder: Any,
@@ -70,12 +81,7 @@ def _emit_interpolate(
 
     int32, int64, pair = ir.IntType(32), ir.IntType(64), ir.DoubleType()
     floats = ir.VectorType(ir.FloatType(), LANES)
-    indices = [builder.add(start, int64(lane)) for lane in range(LANES)]
-    places = [builder.zext(builder.load(builder.gep(slots, [i])), int64) for i in indices]
-
-    def between(first: Any, second: Any, shares: Any) -> Any:
-        share = builder.load(_address(builder, shares, start, floats), align=4)
-        return builder.fadd(first, builder.fmul(share, builder.fsub(second, first)))
+    places = _places(builder, slots, start)
 
     def look_up(table: Any) -> Any:
         # One load brings an entry and the next. In this order, the halves of a register
@@ -92,9 +98,11 @@ def _emit_interpolate(
             )
             for half in range(2)
         )
-        return following if within is None else between(entries, following, within)
+        if within is None:
+            return following
+        return _between(builder, entries, following, within, start)
 
-    blended = between(look_up(left), look_up(right), across)
+    blended = _between(builder, look_up(left), look_up(right), across, start)
     builder.store(blended, _address(builder, out, start, floats), align=4)
     return int64(0)
 
@@ -119,6 +127,60 @@ def interpolate(
         if within is not None:
             a = left[slots[i]] + within[i] * (a - left[slots[i]])
             b = right[slots[i]] + within[i] * (b - right[slots[i]])
+        out[i] = a + across[i] * (b - a)
+
+
+def _emit_interpolate_corners(
+    context: Any,
+    builder: Any,
+    corners: Any,
+    slots: Any,
+    weights: Any,
+    across: Any,
+    start: Any,
+    out: Any,
+) -> Any:
+    from llvmlite import ir
+
+    int32, four = ir.IntType(32), ir.VectorType(ir.FloatType(), 4)
+
+    def pick(first: Any, second: Any, lanes: Iterable[int]) -> Any:
+        listed = list(lanes)
+        return builder.shuffle_vector(
+            first, second, ir.VectorType(int32, len(listed))(listed)
+        )
+
+    def part(first: Any, second: Any) -> list[Any]:
+        """Part the even entries from the odd ones, within each half of a register."""
+        evens = (0, 2, 8, 10, 4, 6, 12, 14)
+        return [pick(first, second, (at + odd for at in evens)) for odd in range(2)]
+
+    def load(items: Any, index: Any) -> Any:
+        return builder.load(_address(builder, items, index, four), align=4)
+
+    found = [load(corners, place) for place in _places(builder, slots, start)]
+    first_two = load(weights, start.type(0))
+    shares = pick(first_two, first_two, (0, 1) * 4)
+    weighted = [
+        builder.fmul(pick(found[at], found[at + 4], range(8)), shares) for at in range(4)
+    ]
+    left, right = part(*(builder.fadd(*part(*weighted[at : at + 2])) for at in (0, 2)))
+    blended = _between(builder, left, right, across, start)
+    builder.store(blended, _address(builder, out, start, blended.type), align=4)
+    return start
+
+
+@_emitted(_emit_interpolate_corners)
+def interpolate_corners(
+    corners: Array, slots: Array, weights: Array, across: Array, start: int, out: Array
+) -> None:
+    """Interpolate `LANES` values between four float32 corners each, on any processor.
+
+    From its slot on, they are the upper left, lower left, upper right and lower right.
+    `weights` has four entries or more, and begins with those of upper and lower.
+    """
+    for i in range(start, start + LANES):
+        a, b = (corners[slots[i] : slots[i] + 4].reshape(2, 2) * weights[:2]).sum(1)
         out[i] = a + across[i] * (b - a)
 
 
