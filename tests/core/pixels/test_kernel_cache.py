@@ -7,10 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 import napari_histeq as he
-from napari_histeq.core.pixels.kernel_cache import PARTS
+from napari_histeq.core.pixels.kernel_cache import _LAST_KNOWN_NUMBA, PARTS
 
 PACKAGE = Path(he.__file__).parent
 #: `clahe`'s kernel is in methods/tiles.py. This changes a helper of it, in another file.
@@ -60,3 +61,25 @@ def test_every_kernel_is_among_the_watched_sources():
         if "@kernel" in path.read_text("utf-8")
     }
     assert homes == {("core", part) for part in PARTS}
+
+
+EVERY_METHOD = """
+import sys, zlib, numpy as np, napari_histeq as he
+colour = np.random.default_rng(0).integers(0, 256, (40, 50, 3), np.uint8)
+print([zlib.crc32(he.enhance(colour, name)) for name in he.METHODS])
+print("numba.np.random.generator_methods" in sys.modules)
+import numba
+print(numba.njit(lambda values: np.cumsum(values)[-1])(np.arange(4)))
+"""
+
+
+@pytest.mark.slow
+def test_cached_kernels_run_without_the_compiler_which_still_works_afterwards():
+    first, second = (
+        subprocess.check_output(
+            [sys.executable, "-c", EVERY_METHOD], text=True
+        ).splitlines()
+        for _ in range(2)
+    )
+    unknown = numba.version_info.short > _LAST_KNOWN_NUMBA
+    assert second == [first[0], str(unknown), "6"]

@@ -13,6 +13,8 @@ from typing import Any
 
 #: The parts of core that have kernels. They import no other code that a kernel could use.
 PARTS = ("pixels", "methods", "metrics")
+#: The newest numba that the tests have run on. A later one loads in its own, slower way.
+_LAST_KNOWN_NUMBA = 0, 68
 
 
 def _digest() -> str:
@@ -44,8 +46,28 @@ def compile_lazily(function: Callable[..., Any], **options: Any) -> Any:
     except RuntimeError:  # neither the package nor the user's cache is writable
         return numba.njit(**options)(function)
     with suppress(OSError, AttributeError):  # no dispatcher under NUMBA_DISABLE_JIT
+        if numba.version_info.short <= _LAST_KNOWN_NUMBA:
+            _load_without_the_compiler(dispatcher._cache)
         _remove_outdated(Path(dispatcher.stats.cache_path), function)
     return dispatcher
+
+
+def _load_without_the_compiler(cache: Any) -> None:
+    """Spare a cached kernel the 200 modules that numba imports in case it must compile.
+
+    They are more than half of the time to the first result. Machine code needs only the
+    runtime, and the compiler imports them itself when it does start.
+    """
+    from numba.core.runtime.nrt import rtsys
+
+    guarded, load = cache._guard_against_spurious_io_errors, cache._load_overload
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with guarded():
+            return load(signature, context)
+
+    cache.load_overload = load_overload
 
 
 def _remove_outdated(folder: Path, function: Callable[..., Any]) -> None:
