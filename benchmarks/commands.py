@@ -62,10 +62,13 @@ def timings(folder, files, rounds):
     tifffile.imwrite(folder / "small.tif", bench.gray(512, bits=12))
     enhance(folder, "in")  # compiles the kernels
     work = f"clahe, {files} TIFFs of 1024² 12-bit"
+    for _ in range(rounds):
+        # How fast files are written depends on what ran before, so both follow a copy.
+        copy, ours = seconds(folder, COPY), enhance(folder, "in")
+        _, loop = seconds(folder, COPY), seconds(folder, LOOP)
+        yield Timing(work, "a plain OpenCV loop", 0.6, ours, loop)
+        yield Timing(work, "a copy of the files", None, ours, copy)
     for number in range(rounds):
-        ours = enhance(folder, "in")
-        yield Timing(work, "a plain OpenCV loop", 0.6, ours, seconds(folder, LOOP))
-        yield Timing(work, "a copy of the files", None, ours, seconds(folder, COPY))
         first, second = (enhance(folder, "small.tif", kernels=f"{number}") for _ in "12")
         yield Timing(
             "first command, one 512² 12-bit TIFF", "the second", 1.5, first, second

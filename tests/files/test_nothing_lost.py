@@ -417,6 +417,15 @@ def test_files_that_overlap_are_reported_in_order_with_their_own_pixels(many, ru
         assert_array_equal(tifffile.imread(f"out/{number}.tif"), expected)
 
 
+def test_such_files_replace_their_outputs_and_leave_no_draft(many, run):
+    for method in ("he", "clahe"):
+        assert run(f"enhance many -o out -m {method} --overwrite").status == 0
+    assert len(names("out")) == 2 * len(many)
+    for number, pixels in enumerate(many):
+        expected = he.enhance(pixels, "clahe")
+        assert_array_equal(tifffile.imread(f"out/{number}.tif"), expected)
+
+
 def test_a_cancelled_run_of_such_files_leaves_whole_pairs(many):
     watch, shares = Watch(), []
     with watch.watching(), pytest.raises(Cancelled):

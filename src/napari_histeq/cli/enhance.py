@@ -48,7 +48,8 @@ def add_batch_arguments(parser: argparse.ArgumentParser, **more: str) -> None:
 
 def run(args: argparse.Namespace, watch: Watch) -> int:
     """Enhance files, and write each with its recipe."""
-    return run_batch(replace(batch_of(args), scheduler=args.scheduler), watch)
+    job = replace(batch_of(args), scheduler=args.scheduler, processes=True)
+    return run_batch(job, watch)
 
 
 def batch_of(args: argparse.Namespace) -> batch.Batch:

@@ -6,6 +6,7 @@ ends in any way. That is how a later run tells what a killed one has left.
 """
 
 import errno
+import itertools
 import json
 import os
 import re
@@ -14,11 +15,12 @@ import socket
 import stat
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import lru_cache
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from .errors import HistEqError
 
@@ -27,6 +29,8 @@ _FOLDER_NAME = re.compile(r"\.histeq-[0-9a-f]{4,12}")
 _LOCK = "lock"
 #: Drafts whose lock cannot tell, such as another host's, are left for this many seconds.
 _PATIENCE = 24 * 60 * 60
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 @contextmanager
@@ -44,7 +48,8 @@ def replacing_together(paths: Sequence[Path]) -> Iterator[list[Path]]:
     """
     parent = paths[0].parent
     try:
-        with draft_folder(parent) as (folder, lock):
+        spare = _spare.get()
+        with (spare.lend if spare else draft_folder)(parent) as (folder, lock):
             yield _drafts(folder, paths)
             lock.write(b"\n" + json.dumps([path.name for path in paths]).encode())
             try:
@@ -79,6 +84,55 @@ def draft_folder(parent: Path) -> Iterator[tuple[Path, BinaryIO]]:
             _remove(folder)
 
 
+class SpareFolders:
+    """Draft folders that serve one file after another, until they are closed.
+
+    Making and removing one takes longer than writing a small image.
+    """
+
+    def __init__(self) -> None:
+        self._idle: dict[Path, list[tuple[ExitStack, Path, BinaryIO]]] = {}
+
+    def used_by(self, function: Callable[[T], R]) -> Callable[[T], R]:
+        """Have a function, on whichever thread it runs, write its drafts in them."""
+
+        def using(item: T) -> R:
+            token = _spare.set(self)
+            try:
+                return function(item)
+            finally:
+                _spare.reset(token)
+
+        return using
+
+    @contextmanager
+    def lend(self, parent: Path) -> Iterator[tuple[Path, BinaryIO]]:
+        """Stand in for `draft_folder`. One in which anything fails is not lent again."""
+        idle = self._idle.setdefault(parent, [])
+        with ExitStack() as stack:
+            try:
+                kept, folder, lock = idle.pop()
+                stack.enter_context(kept)
+            except IndexError:
+                folder, lock = stack.enter_context(draft_folder(parent))
+            yield folder, lock
+            with suppress(OSError):  # such as an old Zarr store, which is a folder
+                for path in folder.iterdir():
+                    if path.name != _LOCK:
+                        path.unlink()
+                idle.append((stack.pop_all(), folder, lock))
+
+    def close(self) -> None:
+        """Remove them, once no thread writes any more."""
+        with ExitStack() as stack:
+            for kept, *_ in itertools.chain(*self._idle.values()):
+                stack.enter_context(kept)
+            self._idle.clear()
+
+
+_spare: ContextVar[SpareFolders | None] = ContextVar("spare", default=None)
+
+
 def clear_leftovers(parent: Path) -> None:
     """Remove the drafts of runs that were killed, and settle what they were moving."""
     for folder in _draft_folders(parent):
@@ -109,7 +163,7 @@ _clear_once = lru_cache(maxsize=64)(clear_leftovers)
 def _settled(lock: BinaryIO) -> None:
     """Drop the names from a lock. The host stays, in case of a kill during the removal."""
     lock.seek(0)
-    lock.truncate(len(lock.read().partition(b"\n")[0]))
+    lock.truncate(lock.seek(len(lock.read().partition(b"\n")[0])))
 
 
 def _draft_folders(parent: Path) -> list[Path]:

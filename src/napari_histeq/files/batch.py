@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from ..core import recipe_format
-from ..core.atomic import clear_leftovers, replacing_together
+from ..core.atomic import SpareFolders, clear_leftovers, replacing_together
 from ..core.errors import HistEqError, explain
 from ..core.recipe import Recipe
 from . import names, sharing, writing
 from .inputs import Input, Notice, Outcome, find_files, find_images, find_inputs, reason
+from .processes import Processes
 from .series import STACK
 from .treatment import Enhancer, Remarks, Treatment, on_demand
 from .workers import Workers
@@ -79,6 +80,8 @@ class Batch:
     scheduler: str | None = None
     #: What works out the pixels of a result.
     enhancer: Enhancer = on_demand
+    #: Whether other processes may be started, to take a share of many small files.
+    processes: bool = False
     #: Whether small files may be worked on by several threads at once.
     overlap: ClassVar[bool] = True
 
@@ -89,7 +92,12 @@ class Batch:
         watching, which can also cancel.
         """
         if self.scheduler is None:
-            yield from self._run(None)
+            try:
+                with closing(Processes()) as others:
+                    yield from self._run(others)
+            finally:
+                if self.processes:  # one may have been killed
+                    clear_leftovers(self.folder)
             return
         from .cluster import connected
 
@@ -110,7 +118,10 @@ class Batch:
             finally:
                 cluster.tidy(absolute.folder)
 
-    def _run(self, cluster: "Cluster | None") -> Generator[Outcome | Notice, None, None]:
+    def _run(
+        self, others: "Processes | Cluster"
+    ) -> Generator[Outcome | Notice, None, None]:
+        cluster = None if isinstance(others, Processes) else others
         recipe = self.treatment.recipe
         fitting = (self.shared or self.fit_on) and not sharing.is_fixed(recipe)
         if fitting:
@@ -122,7 +133,10 @@ class Batch:
             )
         fit_on = find_inputs(self.fit_on, self.series, self.stack) if self.fit_on else []
         read = [file for image in fit_on for file in image.series.files]
-        tasks, passed = self.prepare(read, [self.folder / CURVE_FILE] if fitting else [])
+        files, passed = find_files(self.inputs)
+        if isinstance(others, Processes) and self.processes:
+            others.start(len(files))  # they get ready while the files are listed
+        tasks = self._tasks(files, read, [self.folder / CURVE_FILE] if fitting else [])
         if cluster:
             cluster.check([*read, *(task.path for task in tasks)], self.folder)
         job, written = self, 0
@@ -131,10 +145,10 @@ class Batch:
             treatment = yield from self._one_curve(fit_on or images, cluster or Workers())
             job = replace(self, treatment=treatment)
         yield from passed
-        if cluster:
-            outcomes = job._on_cluster(tasks, cluster)
+        if isinstance(others, Processes):
+            outcomes = job._here(tasks, others)
         else:
-            outcomes = Workers(self.overlap).map(job.run_one, tasks, _LABEL)
+            outcomes = job._on_cluster(tasks, others)
         with closing(outcomes):
             for number, outcome in enumerate(outcomes, 1):
                 written += outcome.status == "written"
@@ -170,6 +184,13 @@ class Batch:
             "recipe. To fit a new one, overwrite the results or choose another folder."
         )
 
+    def _here(
+        self, tasks: Sequence[Task], others: Processes
+    ) -> Generator[Outcome, None, None]:
+        with closing(SpareFolders()) as folders:
+            work = others.sharing(self.run_one, folders.used_by(self.run_one))
+            yield from Workers(self.overlap).map(work, tasks, _LABEL)
+
     def _on_cluster(
         self, tasks: Sequence[Task], cluster: "Cluster"
     ) -> Generator[Outcome, None, None]:
@@ -185,11 +206,10 @@ class Batch:
             for task, is_free in zip(tasks, free, strict=True):
                 yield next(outcomes) if is_free else self._left(task)
 
-    def prepare(
-        self, also_read: Sequence[Path] = (), also_written: Sequence[Path] = ()
-    ) -> tuple[list[Task], list[Outcome]]:
-        """Pair inputs with outputs, refusing clashes; also list what is passed over."""
-        files, passed = find_files(self.inputs)
+    def _tasks(
+        self, files: Sequence[Path], also_read: Sequence[Path], also_written: Sequence[Path]
+    ) -> list[Task]:
+        """Pair the images in files with outputs, refusing clashes, and make the folder."""
         tasks: list[Task] = []
         for listed in find_images(files, self.series, self.stack):
             apart = [Task([found], self._output(found)) for found in listed]
@@ -220,7 +240,7 @@ class Batch:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise HistEqError(f"Cannot make the output folder. {explain(error)}") from None
-        return tasks, passed
+        return tasks
 
     def run_one(self, task: Task) -> Outcome:
         """Write one output. A failure is an outcome, so that the others go on."""

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.methods.fixed import FixedCurve
+from ..core.pixels.block import Block
+from ..core.pixels.levels import Levels, Span, bin_count, to_bins
 from ..core.pixels.ranges import find_range
 from ..core.pixels.regions import cut, whole
 from ..core.pixels.source import Source
@@ -105,11 +107,11 @@ def _outliers(recipe: Recipe, source: Source) -> str:
     block = source.read(cut(whole(source.shape), _MOST_INSPECTED)[0])
     inspected = Source(block.values, source.rgb, block.mask)
     lo, hi = find_range("data", inspected)
-    # Most images fill half their range in a few bands already, which is quick to see.
-    for sample in (*_bands(inspected), inspected):
-        low, high = find_range("auto", sample)
-        if not math.isfinite(hi - lo) or 2 * (high - low) >= hi - lo:
-            return ""
+    if not 0 < hi - lo < math.inf or _plainly_fills_half(inspected, (lo, hi)):
+        return ""
+    low, high = find_range("auto", inspected)
+    if 2 * (high - low) >= hi - lo:
+        return ""
     if 4 * (high - low) >= hi - lo:  # a tail of this length may be the brightest objects
         low, high = find_range("median", inspected)
         if 2 * (high - low) >= hi - lo:
@@ -120,14 +122,18 @@ def _outliers(recipe: Recipe, source: Source) -> str:
     )
 
 
-def _bands(source: Source) -> list[Source]:
-    """Return a few of a large image's rows as an image; nothing for a small one."""
+def _plainly_fills_half(source: Source, span: Span) -> bool:
+    """Tell whether a few rows of a large image, in 8 bits, reach over half of its range.
+
+    In most images they do, and that is much quicker to see than the range of all pixels.
+    """
     if len(source.shape) < 2 or source.shape[-2] < 4 * _PITCH:
-        return []
+        return False
     rows = np.flatnonzero(np.arange(source.shape[-2]) % _PITCH < _BAND)
     key = (*whole(source.shape[:-2]), rows)
-    return [
-        Source(
-            source.data[key], source.rgb, None if source.mask is None else source.mask[key]
-        )
-    ]
+    mask = None if source.mask is None else source.mask[key]
+    bands = Block.of(source.data[key], mask, source.rgb).usable()
+    levels = Levels.over(source.dtype, span)
+    coarse = to_bins(levels.quantize(bands.values), levels.top).astype(np.uint8)
+    low, high = find_range("auto", Source(coarse, source.rgb, bands.mask))
+    return 2 * (high - low) >= bin_count(levels.top)

@@ -54,10 +54,12 @@ _PAIRS = ((".hdr", ".img"), (".hdr", ".img.gz"), (".par", ".rec"))
 #: These are saved as PNG, so that no pixel changes on the way out.
 _PHOTO_ENDINGS = (".jpg", ".jpeg", ".bmp")
 ZARR_MARKERS = (".zgroup", ".zarray", "zarr.json")
-_ENDINGS = sorted(
-    ((ending, name) for name, endings in ADAPTERS.items() for ending in endings),
-    key=lambda pair: -len(pair[0]),
-)
+_ADAPTER_OF = {ending: name for name, endings in ADAPTERS.items() for ending in endings}
+_LONGEST_FIRST = sorted(_ADAPTER_OF, key=len, reverse=True)
+
+
+def _known_ending(path: Path) -> str | None:
+    return next(filter(path.name.lower().endswith, _LONGEST_FIRST), None)
 
 
 def adapter_for(path: Path) -> str | None:
@@ -70,8 +72,8 @@ def adapter_for(path: Path) -> str | None:
         # Alone, each of these endings is that of other formats too.
         if path.suffix.lower() == ".rec":
             return "mrc"
-    elif found := next((a for end, a in _ENDINGS if path.name.lower().endswith(end)), None):
-        return found
+    elif ending := _known_ending(path):
+        return _ADAPTER_OF[ending]
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
@@ -87,7 +89,7 @@ def pair_of(path: Path) -> tuple[Path, Path] | None:
     """Return the header and the data file that a path is one of, if it has such a name."""
     pairs = []
     for endings in _PAIRS:
-        for ending in (end for end in endings if path.name.lower().endswith(end)):
+        for ending in filter(path.name.lower().endswith, endings):
             base, given = path.name[: -len(ending)], path.name[-len(ending) :]
             header, data = (end.upper() if given.isupper() else end for end in endings)
             pairs.append((path.with_name(base + header), path.with_name(base + data)))
@@ -96,9 +98,8 @@ def pair_of(path: Path) -> tuple[Path, Path] | None:
 
 def stem(path: Path) -> str:
     """Return a file's name without its ending. A number after a dot is no ending."""
-    for ending, _ in _ENDINGS:
-        if path.name.lower().endswith(ending):
-            return path.name[: -len(ending)]
+    if ending := _known_ending(path):
+        return path.name[: -len(ending)]
     if path.suffix[1:].isdigit():
         return path.name
     return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
@@ -140,7 +141,8 @@ def natural_key(path: Path) -> list[tuple[str, int]]:
 
 def printable(text: object) -> str:
     """Escape what a terminal or a log would act on, and not show."""
+    if (whole := str(text)).isprintable():
+        return whole
     return "".join(
-        c if c.isprintable() or c in "\u00a0\u202f\u3000" else ascii(c)[1:-1]
-        for c in str(text)
+        c if c.isprintable() or c in "\u00a0\u202f\u3000" else ascii(c)[1:-1] for c in whole
     )

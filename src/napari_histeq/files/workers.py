@@ -3,11 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import nullcontext
 from typing import Protocol, TypeVar
 
 import numpy as np
 
-from ..core.pixels.threads import THREADS, Watch, checkpoint, current_watch
+from ..core.pixels.threads import THREADS, Watch, checkpoint, current_watch, unshared
 
 #: Files that are worked on at once have at most this many pixels together.
 MOST_PIXELS_AT_ONCE = 1 << 24
@@ -44,10 +45,11 @@ class Workers:
         running: deque[tuple[Future[R], int]] = deque()
         done, overlap = 0, self._overlap and len(items) >= _LEAST_TO_OVERLAP
         if overlap:
-            _reuse_freed_memory()
+            reuse_freed_memory()
 
-        def beside_others(item: T) -> R:
-            with stop.watching():
+        def beside_others(item: T, pixels: int) -> R:
+            enough = pixels * THREADS <= MOST_PIXELS_AT_ONCE  # for a file on each core
+            with stop.watching(), unshared() if enough else nullcontext():
                 checkpoint()
                 return function(item)
 
@@ -75,7 +77,7 @@ class Workers:
                         done += 1
                         yield result
                     else:
-                        running.append((pool.submit(beside_others, item), pixels))
+                        running.append((pool.submit(beside_others, item, pixels), pixels))
                 while running:
                     yield oldest()
             finally:
@@ -83,7 +85,7 @@ class Workers:
                 outer.progress = None
 
 
-def _reuse_freed_memory() -> None:
+def reuse_freed_memory() -> None:
     """Have glibc keep one file's arrays for the next, and not fault them in anew.
 
     It returns blocks to the system when they are freed, but for those smaller than the

@@ -10,7 +10,7 @@ import numpy as np
 
 from .jit import Array, frozen
 from .regions import Region, Shape, corner, cut, extent, grow, relative, whole
-from .threads import THREADS, spread
+from .threads import available, spread
 
 #: Pixels are worked on in strips of this many, so that temporaries stay in the cache.
 STRIP = 1 << 18
@@ -118,7 +118,7 @@ class Block:
     def long_strip(self) -> int:
         """The size of a strip for work so light that the Python around it would show."""
         most = _LONG_STRIP_BYTES // self.values.itemsize // (3 if self.rgb else 1)
-        return max(min(most, math.ceil(self.size / THREADS)), STRIP)
+        return max(min(most, math.ceil(self.size / available())), STRIP)
 
     def groups(self, axes: Shape) -> Iterator[tuple[Shape, Key, "Block"]]:
         """Yield the block's part of each group that spans `axes`.

@@ -37,6 +37,24 @@ _start_pool()
 after_fork(_start_pool)
 
 
+_beside_others: ContextVar[bool] = ContextVar("beside_others", default=False)
+
+
+def available() -> int:
+    """Return how many threads the work of this one may take, itself included."""
+    return 1 if _beside_others.get() else THREADS
+
+
+@contextmanager
+def unshared() -> Iterator[None]:
+    """Keep the block's work on this thread, as all others have work of their own."""
+    token = _beside_others.set(True)
+    try:
+        yield
+    finally:
+        _beside_others.reset(token)
+
+
 class Cancelled(BaseException):
     """Unwinds work that is no longer wanted, past any ``except Exception``."""
 
@@ -105,14 +123,14 @@ def share(work: Callable[[Iterator[T]], R], items: Sequence[T]) -> list[R]:
             checkpoint()
             yield item
 
-    if min(THREADS, len(items)) < 2:
+    if (threads := min(available(), len(items))) < 2:
         return [work(draw())]
     # A withdrawn helper stays in the pool's queue until a thread is free. It reaches
     # the work, and so the arrays, only through this list.
     offer, helpers = [lambda: work(draw())], []
     try:
         with suppress(RuntimeError):  # the pool takes no work once Python is exiting
-            for _ in range(min(THREADS, len(items)) - 1):
+            for _ in range(threads - 1):
                 helpers.append(_pool.submit(copy_context().run, lambda: offer[0]()))
         result = work(draw())
         return [result, *(helper.result() for helper in helpers if not helper.cancel())]

@@ -74,6 +74,8 @@ def _nbytes(value: Any) -> int:
     """Add up the arrays in a value, through containers and dataclasses."""
     if isinstance(value, np.ndarray):
         return value.nbytes
+    if value is None or isinstance(value, int | float | str):
+        return 0
     if is_dataclass(value):
         value = vars(value)
     if isinstance(value, dict):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..metrics.patches import PATCH_SIDE, inside_of
 from ..pixels.block import Block
-from ..pixels.jit import Array
+from ..pixels.jit import Array, frozen
 from ..pixels.regions import Region, Shape, extent, whole
 from ..pixels.source import Source
 from ..pixels.threads import checkpoint
@@ -68,9 +68,14 @@ def plane_region(source: Source, axes: Axes, index: Sequence[int]) -> Region:
 def read_planes(source: Source, axes: Axes, planes: Sequence[Region], limit: int) -> Block:
     """Stack planes, each thinned to an even lattice of blocks with `limit` pixels."""
     blocks = [_read_plane(source, axes.plane, plane, limit) for plane in planes]
-    values = np.stack([block.values for block in blocks])
-    mask = np.stack([inside_of(block) for block in blocks])
+    values = _stacked([block.values for block in blocks])
+    mask = _stacked([inside_of(block) for block in blocks])
     return Block.of(values.astype(source.dtype, copy=False), mask, source.rgb)
+
+
+def _stacked(planes: Sequence[Array]) -> Array:
+    """Stack planes. A lone one is not copied, so it must not be written to."""
+    return np.stack(planes) if planes[1:] else frozen(planes[0], 1, *planes[0].shape)
 
 
 def _read_plane(source: Source, plane_axes: Shape, plane: Region, limit: int) -> Block:

@@ -20,6 +20,7 @@ from ..arrays import pieces
 from ..description import ImageDescription, for_print
 from ..series import Image, Series
 from ..units import Step, print_resolution
+from .exif import ORIENTATIONS, is_our_picture
 
 #: A picture is loaded whole, so a small file could otherwise claim all memory.
 MOST_PIXELS = 1 << 30
@@ -30,16 +31,6 @@ _PNG_HEAD = 33
 #: No data deflates to less than this share of its size.
 _BEST_DEFLATION = 1032
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "WEBP", "PPM", "JPEG2000", "PCX", "TIFF", "TGA")
-#: For each EXIF orientation: whether to transpose, and then which axes to flip.
-ORIENTATIONS = {
-    2: (False, [1]),
-    3: (False, [0, 1]),
-    4: (False, [0]),
-    5: (True, []),
-    6: (True, [1]),
-    7: (True, [0, 1]),
-    8: (True, [0]),
-}
 
 
 def list_series(path: Path) -> list[Series]:
@@ -116,11 +107,6 @@ def _read(path: Path) -> Image:
     return Image(
         [data[..., [0, 0, 0, 1]] if gray_alpha else data], description.noting(*notes)
     )
-
-
-def is_our_picture(software: str) -> bool:
-    """Tell a picture or a figure of ours, whose resolution is for printing, from data."""
-    return software.startswith("napari-histeq ") and software.endswith(" picture")
 
 
 def _pixels(picture: ImageFile.ImageFile) -> Array:

@@ -22,7 +22,7 @@ from ..handles import ReopenedArray, map_file
 from ..series import ONLY, Image, Series
 from ..units import axis_letters
 from . import ome, tiff_colors, tiff_metadata
-from .photo import ORIENTATIONS
+from .exif import ORIENTATIONS
 from .tiff_damage import check_length, opened
 
 _ASSOCIATED_IMAGE = re.compile("(thumbnail|label|macro|overview|map)( image)?", re.I)

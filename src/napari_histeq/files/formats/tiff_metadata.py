@@ -17,7 +17,7 @@ from ..description import UNKNOWN_PIXEL_SIZE, Channel, Color, for_print
 from ..series import Image
 from ..units import Step, measured_interval, print_resolution, step
 from . import imagej
-from .photo import is_our_picture
+from .exif import is_our_picture
 
 _RESOLUTION_UNITS = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}
 #: DigitalMicrograph's private tags: a size and its unit for each axis.
@@ -30,7 +30,10 @@ _FAULTY_METADATA = (KeyError, IndexError, TypeError, ValueError, ZeroDivisionErr
 def describe(file: Any, series: Any, image: Image) -> Image:
     """Add what the file's own kind of metadata says, or else its resolution."""
     page = series.keyframe
-    kind = next((kind for kind in _INSTRUMENTS if kind in page.flags | file.flags), None)
+    kinds = (
+        k for k in _INSTRUMENTS for of in (page, file) if getattr(of, f"is_{k}", False)
+    )
+    kind = next(kinds, None)
     if kind is None and _GATAN_TAGS["X"][0] in page.tags:
         kind = "gatan"
     try:
