@@ -28,6 +28,7 @@ SPANS = {
     "float32": (-2, 5),
     "float64": (-1e300, 1e300),
 }
+SIMD = {"found": [], "baseline": []} | np.show_config("dicts")["SIMD Extensions"]
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -187,13 +188,16 @@ def test_byte_shuffles_agree_with_the_portable_look_up(entries, size, entropy):
     assert_same(counting.histogram(values, 255), np.bincount(values, minlength=256))
 
 
-def test_a_processor_without_vector_extensions_gives_the_same_pixels():
+@pytest.mark.parametrize("features", ["", "+avx2"])
+def test_a_processor_with_fewer_vector_extensions_gives_the_same_pixels(features):
+    if features and not {"X86_V3", "AVX2"} & set(SIMD["found"] + SIMD["baseline"]):
+        pytest.skip("this processor lacks them")
     program = (
         "import sys, numpy as np, napari_histeq as he\n"
         "image = np.random.default_rng(0).integers(0, 200, (400, 401), np.uint8)\n"
         "for name in ('he', 'clahe'): sys.stdout.buffer.write(he.enhance(image, name))"
     )
-    plain = os.environ | {"NUMBA_CPU_NAME": "generic"}  # and the same cache folder
+    plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}
     image = np.random.default_rng(0).integers(0, 200, (400, 401), np.uint8)
     expected = b"".join(he.enhance(image, name).tobytes() for name in ("he", "clahe"))
     assert subprocess.check_output([sys.executable, "-c", program], env=plain) == expected

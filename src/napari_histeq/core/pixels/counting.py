@@ -2,13 +2,13 @@
 
 Both cost the same per item whatever its size, so a long run of bytes is taken two at
 a time, through a table with an entry for every pair. Where the processor can shuffle
-bytes, it looks them up 32 at a time instead.
+bytes, it looks them up 32 or 64 at a time instead.
 """
 
 import numpy as np
 
 from .jit import Array, frozen, helper, kernel_with
-from .simd import shuffle_bytes
+from .simd import permute_bytes, shuffle_bytes
 
 _PAIRS = 1 << 16
 #: Fewer bytes than this do not pay for a table of pairs.
@@ -130,11 +130,16 @@ def _look_up(levels: Array, table: Array, out: Array) -> None:
 def _look_up_bytes(levels: Array, table: Array, out: Array, shuffle: bool) -> None:
     """Look up by shuffles, if allowed and the processor can; else by pairs, or singly."""
     steps, last = np.empty((16, 32), np.uint8), table.size - 1
+    padded = np.empty(256, np.uint8)
     for level in range(256):
+        padded[level] = table[min(level, last)]
         row, column = level // 16, level % 16
-        before = table[min(level - 16, last)] if row % 8 else 0
-        steps[row, column] = steps[row, column + 16] = table[min(level, last)] ^ before
-    done = shuffle_bytes(steps, levels, 0, levels.size, out) if shuffle else 0
+        before = padded[level - 16] if row % 8 else 0
+        steps[row, column] = steps[row, column + 16] = padded[level] ^ before
+    done = 0
+    if shuffle:
+        done = permute_bytes(padded, levels, levels.size, out)
+        done = shuffle_bytes(steps, levels, done, levels.size, out)
     if not done and levels.size > _LEAST_PAIRED:
         done = levels.size // 2 * 2
         both = np.empty(_PAIRS, np.uint16)

@@ -184,13 +184,54 @@ def interpolate_corners(
         out[i] = a + across[i] * (b - a)
 
 
+def _has(context: Any, feature: str) -> bool:
+    return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
+
+
+def _emit_permute_bytes(
+    context: Any, builder: Any, table: Any, levels: Any, size: Any, out: Any
+) -> Any:
+    from llvmlite import ir
+    from numba.core import cgutils
+
+    int64, register = size.type, ir.VectorType(ir.IntType(8), 64)
+    if not _has(context, "avx512vbmi"):
+        return int64(0)
+    permute = cgutils.get_or_insert_function(
+        builder.module,
+        ir.FunctionType(register, [register] * 3),
+        "llvm.x86.avx512.vpermi2var.qi.512",
+    )
+
+    def load(items: Any, index: Any) -> Any:
+        return builder.load(_address(builder, items, index, register), align=1)
+
+    a, b, c, d = (load(table, int64(first)) for first in range(0, 256, 64))
+    stop = builder.and_(size, int64(-64))
+    with cgutils.for_range_slice(builder, int64(0), stop, int64(64)) as (index, _):
+        level = load(levels, index)
+        found = builder.select(
+            builder.icmp_signed("<", level, register([0] * 64)),
+            builder.call(permute, [c, level, d]),
+            builder.call(permute, [a, level, b]),
+        )
+        builder.store(found, _address(builder, out, index, register), align=1)
+    return stop
+
+
+@_emitted(_emit_permute_bytes)
+def permute_bytes(table: Array, levels: Array, size: int, out: Array) -> int:
+    """Look bytes up in 256 entries, and return how far it got: without AVX-512, nowhere."""
+    return 0
+
+
 def _emit_shuffle_bytes(
     context: Any, builder: Any, steps: Any, levels: Any, start: Any, stop: Any, out: Any
 ) -> Any:
     from llvmlite import ir
     from numba.core import cgutils
 
-    if "+avx2" not in context.codegen().magic_tuple()[2].split(","):
+    if not _has(context, "avx2"):
         return start
     int64, register = ir.IntType(64), ir.VectorType(ir.IntType(8), _REGISTER)
     shuffle = cgutils.get_or_insert_function(
