@@ -1,5 +1,8 @@
 """Histograms, metrics, the drawn target, and before and after."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from driving import drag, open_dock, recipe_of, result, settle, shown, until, window
@@ -7,7 +10,7 @@ from modelling import spanning
 from napari.utils.theme import get_theme
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QPoint, QPointF, Qt
-from qtpy.QtWidgets import QScrollArea
+from qtpy.QtWidgets import QPushButton, QScrollArea
 
 import napari_histeq as he
 from napari_histeq.tuning import inspection
@@ -180,3 +183,45 @@ def test_nothing_is_cut_off_on_a_small_screen(viewer, tune, name):
     assert window(viewer).width() <= 1366
     assert window(viewer).height() <= 768
     assert area.horizontalScrollBar().maximum() == 0
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_histogram_and_the_main_metrics_stay_in_view_as_the_controls_grow(
+    viewer, channels
+):
+    viewer.add_image(np.stack([STACK] * channels), channel_axis=0)
+    widget = open_dock(viewer, "Workbench")
+    for unfolded in (False, True):
+        for fold in widget.native.findChildren(QPushButton) if unfolded else ():
+            if fold.text().startswith("▸"):
+                fold.click()
+        settle(viewer)
+        for part in (widget.histograms.panel, widget.metrics.panel):
+            assert part.visibleRegion().boundingRect() == part.rect()
+    assert window(viewer).height() <= 768
+
+
+LEFT_OPEN = """
+import napari, numpy as np
+viewer = napari.Viewer()
+viewer.add_image(np.random.default_rng(0).integers(0, 99, (40, 50), np.uint8))
+for name in ("Workbench", "Batch", "Compare"):
+    _, dock = viewer.window.add_plugin_dock_widget("napari-histeq", name)
+    dock.wait()
+import atexit
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QApplication
+
+@atexit.register
+def in_the_worst_order():
+    dock.session.root.deleteLater()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    dock.native.window().hide()
+"""
+
+
+@pytest.mark.slow
+def test_a_script_may_end_with_its_docks_open():
+    done = subprocess.run([sys.executable, "-c", LEFT_OPEN], capture_output=True, text=True)
+    assert "Traceback" not in done.stderr
+    assert done.returncode == 0

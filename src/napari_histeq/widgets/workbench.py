@@ -18,7 +18,7 @@ from .panels.remarks import Remarks
 from .panels.stack_form import StackForm
 from .parts.buttons import Button
 from .parts.dock import Dock
-from .parts.layout import side_by_side
+from .parts.layout import Column, side_by_side
 
 
 class Workbench(Dock):
@@ -49,8 +49,9 @@ class Workbench(Dock):
                 HistogramView(self),
                 MetricsView(self, brief=True),
             )
-            self.page.add(self.histograms, stretch=1)
-            self.page.add(self.metrics)
+            self.pin(findings := Column())
+            findings.add(self.histograms, stretch=1)
+            findings.add(self.metrics)
             self.footer.add(side_by_side(*self._ways_on(), self.links.button))
         self.footer.add(self.before_after, self.keeping)
         self.watching += [self.session.findings.clipping]

@@ -25,6 +25,7 @@ import numpy.typing as npt
 
 from ..garbage import uncollected
 from .kernel_cache import compile_lazily
+from .threads import exiting
 
 Array = npt.NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
@@ -216,9 +217,8 @@ class _Background:
     def _serve(self) -> None:
         latest = time.monotonic() + _LONGEST_WAIT_SECONDS
         while True:
-            alive = threading.main_thread().is_alive()
             with self._guard:
-                if not (self._wanted and alive):
+                if exiting() or not self._wanted:
                     self.thread = None
                     return
                 (wanted, kind), args = next(iter(self._wanted.items()))

@@ -88,10 +88,15 @@ def current_watch() -> Watch | None:
     return _watch.get()
 
 
+def exiting() -> bool:
+    """Tell whether the program has ended, and Python is tidying up."""
+    return not threading.main_thread().is_alive()
+
+
 def checkpoint() -> None:
     """Raise `Cancelled` if the watched job was cancelled, or Python is exiting."""
     watch = _watch.get()
-    if watch and (watch.cancelled or not threading.main_thread().is_alive()):
+    if watch and (watch.cancelled or exiting()):
         raise Cancelled
 
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from napari import Viewer
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
+from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import (
     QApplication,
     QDockWidget,
@@ -18,6 +19,7 @@ from qtpy.QtWidgets import (
 )
 
 from ...core.methods.base import Method
+from ...core.pixels.threads import exiting
 from ...viewer.background import Pause
 from ...viewer.comparing import Comparing
 from ...viewer.finding import Finding
@@ -28,6 +30,9 @@ from .layout import Column
 #: On the content of our docks: "plots" can lie below a "method", and a "tall" one has no
 #: room for that.
 _KIND = "histeq_kind"
+#: A pinned column that is higher than this scrolls, as the page does.
+_MOST_PINNED = 280
+_PREFERRED = QSizePolicy.Policy.Preferred
 
 
 class Panel(Column):
@@ -62,14 +67,23 @@ class Dock(Column):
         #: What it is redrawn by while it is open.
         self.signals = [self.session.changed]
         self.margins = (6, 4, 6, 4)
-        self.page, self.footer, area = Column(), Column(), _Area(width)
+        self.page, self.footer, self._area = Column(), Column(), _Area(width)
         self.append(self.page)
-        area.setWidget(self.page.native)
-        self.native.layout().addWidget(area, 1)
+        self._area.setWidget(self.page.native)
+        self.native.layout().addWidget(self._area, 1)
         self.add(self.footer)
         self.native.setProperty(_KIND, kind)
         self.native.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self._placement = _Placement(self)
+
+    def pin(self, column: Column) -> None:
+        """Keep a column in view below the page, and give it the height that is to spare."""
+        area, layout = _PinnedArea(self._area.sizeHint().width()), self.native.layout()
+        self.append(column)
+        area.setWidget(column.native)
+        self._area.setSizePolicy(_PREFERRED, _PREFERRED)
+        layout.setStretchFactor(self._area, 0)
+        layout.insertWidget(layout.indexOf(self.footer.native), area, 1)
 
     def wait(self, timeout: float = 600) -> None:
         """Run the event loop until the layers and plots show what the controls say.
@@ -149,6 +163,8 @@ class _Placement(QObject):
         dock.native.installEventFilter(self)
 
     def eventFilter(self, watched: QWidget, event: QEvent) -> bool:
+        if exiting():  # Qt's objects are being deleted, in any order
+            return False
         kind, types = event.type(), QEvent.Type
         if kind == types.Show:
             self._dock.session.canvas.find(watched)
@@ -176,7 +192,7 @@ class _Placement(QObject):
         placed.visibilityChanged.connect(self._on_visibility)
 
     def _on_visibility(self, in_front: bool) -> None:
-        if self._dock.awake and not self.parent().window().isMinimized():
+        if self._dock.awake and not (exiting() or self.parent().window().isMinimized()):
             self._dock.on_tab_change(in_front)
 
 
@@ -204,7 +220,7 @@ class _Area(QScrollArea):
     def __init__(self, width: int) -> None:
         super().__init__(widgetResizable=True)
         self.setFrameShape(QFrame.Shape.NoFrame)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.setSizePolicy(_PREFERRED, QSizePolicy.Policy.Expanding)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._width = width
 
@@ -221,4 +237,22 @@ class _Area(QScrollArea):
         )
 
     def sizeHint(self) -> QSize:
-        return QSize(self._width, self.widget().sizeHint().height())
+        """Ask for the height at which the page needs no scroll bar."""
+        page, frame = self.widget(), 2 * self.frameWidth()
+        # With room for a bar, as one that is there wraps the notes, and so would stay.
+        bar = self.verticalScrollBar().sizeHint().width()
+        wrapped = page.heightForWidth(max(self.width(), self._width - 20) - frame - bar)
+        return QSize(
+            self._width, (wrapped if wrapped > 0 else page.sizeHint().height()) + frame
+        )
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        if event.size().width() != event.oldSize().width():  # notes wrap elsewhere
+            self.updateGeometry()
+
+
+class _PinnedArea(_Area):
+    def minimumSizeHint(self) -> QSize:
+        height = min(self.sizeHint().height(), _MOST_PINNED)
+        return QSize(super().minimumSizeHint().width(), height)

@@ -14,7 +14,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-_LABEL_WIDTH = 98
+_LABEL_WIDTH = 103
 #: Readable on napari's dark and light backgrounds alike.
 ACCENT, WARNING, GRAY = "#3d95e0", "#e0673a", "#8a919c"
 
