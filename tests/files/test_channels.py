@@ -177,6 +177,14 @@ def test_flags_correct_the_axes_and_the_sizes_of_a_file(dim, enhance, run):
     assert run("enhance a.tif -o bad -m he --input-axes TCYX").status == 1
 
 
+@pytest.mark.parametrize("row", [1, 30])
+def test_a_large_image_is_warned_of_wherever_its_hot_pixel_lies(run, row):
+    image = np.random.default_rng(0).poisson(100, (300, 40)).astype(np.uint16)
+    image[row, 5] = 60000
+    tifffile.imwrite("a.tif", image)
+    assert "outliers" in run("enhance a.tif -o out -m clahe").err
+
+
 def test_of_many_channels_with_a_warning_the_rest_are_only_named(dim, run):
     (image := dim(6, 20, 20))[:, 5, 5] = 60000
     write("a.ome.tif", image, "CYX", "abcdef")

@@ -115,7 +115,11 @@ class SpareFolders:
                 stack.enter_context(kept)
             except IndexError:
                 folder, lock = stack.enter_context(draft_folder(parent))
-            yield folder, lock
+            token = _spare.set(None)  # a folder within this one must not outlast its draft
+            try:
+                yield folder, lock
+            finally:
+                _spare.reset(token)
             with suppress(OSError):  # such as an old Zarr store, which is a folder
                 for path in folder.iterdir():
                     if path.name != _LOCK:

@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.methods.fixed import FixedCurve
-from ..core.pixels.block import Block
-from ..core.pixels.levels import Levels, Span, bin_count, to_bins
 from ..core.pixels.ranges import find_range
 from ..core.pixels.regions import cut, whole
 from ..core.pixels.source import Source
@@ -107,11 +105,11 @@ def _outliers(recipe: Recipe, source: Source) -> str:
     block = source.read(cut(whole(source.shape), _MOST_INSPECTED)[0])
     inspected = Source(block.values, source.rgb, block.mask)
     lo, hi = find_range("data", inspected)
-    if not 0 < hi - lo < math.inf or _plainly_fills_half(inspected, (lo, hi)):
-        return ""
-    low, high = find_range("auto", inspected)
-    if 2 * (high - low) >= hi - lo:
-        return ""
+    # Most images fill half their range in a few bands already, which is quick to see.
+    for sample in (*_bands(inspected), inspected):
+        low, high = find_range("auto", sample)
+        if not math.isfinite(hi - lo) or 2 * (high - low) >= hi - lo:
+            return ""
     if 4 * (high - low) >= hi - lo:  # a tail of this length may be the brightest objects
         low, high = find_range("median", inspected)
         if 2 * (high - low) >= hi - lo:
@@ -122,18 +120,14 @@ def _outliers(recipe: Recipe, source: Source) -> str:
     )
 
 
-def _plainly_fills_half(source: Source, span: Span) -> bool:
-    """Tell whether a few rows of a large image, in 8 bits, reach over half of its range.
-
-    In most images they do, and that is much quicker to see than the range of all pixels.
-    """
+def _bands(source: Source) -> list[Source]:
+    """Return a few of a large image's rows as an image; nothing for a small one."""
     if len(source.shape) < 2 or source.shape[-2] < 4 * _PITCH:
-        return False
+        return []
     rows = np.flatnonzero(np.arange(source.shape[-2]) % _PITCH < _BAND)
     key = (*whole(source.shape[:-2]), rows)
-    mask = None if source.mask is None else source.mask[key]
-    bands = Block.of(source.data[key], mask, source.rgb).usable()
-    levels = Levels.over(source.dtype, span)
-    coarse = to_bins(levels.quantize(bands.values), levels.top).astype(np.uint8)
-    low, high = find_range("auto", Source(coarse, source.rgb, bands.mask))
-    return 2 * (high - low) >= bin_count(levels.top)
+    return [
+        Source(
+            source.data[key], source.rgb, None if source.mask is None else source.mask[key]
+        )
+    ]
