@@ -32,8 +32,8 @@ def started(monkeypatch):
     """Start one process for these few files, and wait until it is ready."""
     found, start = [], processes.Processes.start
 
-    def and_wait(self, files):
-        start(self, files)
+    def and_wait(self, *arguments):
+        start(self, *arguments)
         for process in self._started:
             process._waiting.join()
         found.extend(process._popen for process in self._started)

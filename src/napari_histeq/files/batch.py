@@ -135,7 +135,8 @@ class Batch:
         read = [file for image in fit_on for file in image.series.files]
         files, passed = find_files(self.inputs)
         if isinstance(others, Processes) and self.processes:
-            others.start(len(files))  # they get ready while the files are listed
+            # They get ready while the files are listed.
+            others.start(len(files), __name__, f"{__package__}.formats.tiff")
         tasks = self._tasks(files, read, [self.folder / CURVE_FILE] if fitting else [])
         if cluster:
             cluster.check([*read, *(task.path for task in tasks)], self.folder)

@@ -8,12 +8,13 @@ parent that is killed. These end when their pipe is closed.
 """
 
 import gc
+import importlib
 import os
 import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from typing import IO, Any, TypeVar
 
@@ -40,11 +41,11 @@ class Processes:
     def __init__(self) -> None:
         self._started: list[_Process] = []
 
-    def start(self, files: int) -> None:
-        """Start as many as suit a number of files."""
+    def start(self, files: int, *modules: str) -> None:
+        """Start as many as suit a number of files, and have them import some modules."""
         with suppress(OSError):  # this process can do it all
             for _ in range(min(files // FILES_FOR_EACH, THREADS - 1, _MOST)):
-                self._started.append(_Process())
+                self._started.append(_Process(modules))
 
     def sharing(self, there: Callable[[T], R], here: Callable[[T], R]) -> Callable[[T], R]:
         """Return a function that has an idle process do its work, if there is one.
@@ -73,14 +74,14 @@ class Processes:
 class _Process:
     """One of them, and the pipes that its work and its results go through."""
 
-    def __init__(self) -> None:
+    def __init__(self, modules: Sequence[str]) -> None:
         # In a group of its own, Ctrl-C leaves it to finish its file.
         apart: dict[str, Any] = {"process_group": 0}
         if sys.platform == "win32":
             apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
         path = os.pathsep.join(filter(None, sys.path))
         self._popen = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM],
+            [sys.executable, "-P", "-c", _PROGRAM, *modules],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
@@ -128,9 +129,8 @@ def _serve() -> None:
     results = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a library may print
     with uncollected():
-        from . import batch  # noqa: F401
-        from .formats import tiff, tiff_writer  # noqa: F401
-
+        for module in sys.argv[1:]:
+            importlib.import_module(module)
         Recipe("he").apply(np.arange(9, dtype=np.uint16))  # loads numba
     gc.enable()
     reuse_freed_memory()
