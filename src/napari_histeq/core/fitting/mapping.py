@@ -60,10 +60,7 @@ class GroupMapping:
         """Enhance a block's core into `out`, on all threads."""
         if everywhere:
             block = block.with_values(block.values, None)
-        halo = max([fit.transfer.halo if fit.transfer else 0 for fit in self.fits])
-        if not halo and block.values.size <= STRIP:
-            self._write(block.strip(block.core), out, dtype)
-            return
+        halo = max((fit.transfer.halo for fit in self.fits if fit.transfer), default=0)
 
         def work(core: Region) -> None:
             part = out if core is block.core else out[relative(core, corner(block.core))]
@@ -109,12 +106,11 @@ class GroupMapping:
 
     def _enhance(self, strip: Block, target: Levels, out: Array) -> Array:
         levels, top = self.levels.quantize(strip.values), self.levels.top
-        if self.mode in (color.GRAY, color.JOINT) and (only := self.fits[0].transfer):
-            only.write(strip.with_values(levels, strip.mask), top, target, out)
-            return out
         parts = [strip.with_values(p, strip.mask) for p in color.split(levels, self.mode)]
         transfers = [fit.transfer or self._identity() for fit in self.fits]
-        if self.mode == "channels":
+        if self.mode in (color.GRAY, color.JOINT):
+            transfers[0].write(parts[0], top, target, out)
+        elif self.mode == "channels":
             channel = np.empty(out.shape[:-1], out.dtype)
             for index, (transfer, part) in enumerate(zip(transfers, parts, strict=True)):
                 transfer.write(part, top, target, channel)

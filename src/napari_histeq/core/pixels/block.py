@@ -64,8 +64,6 @@ class Block:
     def usable(self) -> "Block":
         """Drop alpha, and fold NaN, inf and a masked array's gaps into the mask."""
         values = self.values[..., :3] if self.rgb else self.values
-        if type(values) is np.ndarray and values.dtype.kind != "f":
-            return self.with_values(values, self.mask)
         usable = []
         if isinstance(values, np.ma.MaskedArray):
             usable.append(~np.ma.getmaskarray(values))
@@ -117,6 +115,8 @@ class Block:
     @property
     def long_strip(self) -> int:
         """The size of a strip for work so light that the Python around it would show."""
+        if self.values.size <= STRIP:
+            return STRIP
         most = _LONG_STRIP_BYTES // self.values.itemsize // (3 if self.rgb else 1)
         return max(min(most, math.ceil(self.size / available())), STRIP)
 

@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial, reduce
 from typing import Generic, TypeVar
 
 from .block import STRIP, Block
 from .regions import Region, cut
-from .threads import checkpoint, share
+from .threads import share
 
 T = TypeVar("T")
 
@@ -42,21 +42,16 @@ class Reduction(ABC, Generic[T]):
         """Total the blocks, one at a time, each on all threads."""
         totals: deque[T] = deque()  # one for each thread, carried from block to block
 
-        def work(block: Block, cores: Iterable[Region]) -> T:
+        def work(block: Block, cores: Iterator[Region]) -> T:
             try:
                 total = totals.pop()
             except IndexError:
                 total = self.initial()
-            for core in cores:
-                total = self.add(total, block.strip(core, self.halo).usable())
-            return total
+            strips = (block.strip(core, self.halo).usable() for core in cores)
+            return reduce(self.add, strips, total)
 
         for block in blocks:
-            if block.values.size <= STRIP:
-                checkpoint()
-                totals.append(work(block, [block.core]))
-            else:
-                limit = block.long_strip if self.light else STRIP
-                totals.extend(share(partial(work, block), cut(block.core, limit)))
+            limit = block.long_strip if self.light else STRIP
+            totals.extend(share(partial(work, block), cut(block.core, limit)))
             del block  # before the next one is read
         return reduce(self.merge, totals)

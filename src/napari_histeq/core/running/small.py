@@ -54,7 +54,7 @@ class _Prepared:
         counts = np.zeros(self.size, np.int64)
         self.statistic.add(counts, block, top)
         transfer = self.method.fit(counts, self.context).transfer
-        if transfer is None or transfer.halo:
+        if transfer is None:
             return None
         out = np.empty(image.shape, self.target.working)
         transfer.write(block, top, self.target, out)
