@@ -30,7 +30,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 #: A process is started for this many files, which outlast its start.
 FILES_FOR_EACH = 100
-#: Each takes about 150 MB, and with more the disk sets the pace.
+#: Each takes about 150 MB.
 _MOST = 3
 _PROGRAM = f"import gc; gc.disable(); from {__name__} import _serve; _serve()"
 
