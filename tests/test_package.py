@@ -105,7 +105,7 @@ CORE_LAYERS = (
     "metrics",
     "methods",
     "pixels",
-    "errors garbage",
+    "errors garbage context",
 )
 GUI = {"napari", "magicgui", "qtpy", "superqt", "pyqtgraph", "vispy"}
 BINDINGS = {"PyQt5", "PyQt6", "PySide2", "PySide6"}

@@ -22,6 +22,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
+from .context import set_to
 from .errors import HistEqError
 
 _FOLDER_NAME = re.compile(r"\.histeq-[0-9a-f]{4,12}")
@@ -97,11 +98,8 @@ class SpareFolders:
         """Have a function, on whichever thread it runs, write its drafts in them."""
 
         def using(item: T) -> R:
-            token = _spare.set(self)
-            try:
+            with set_to(_spare, self):
                 return function(item)
-            finally:
-                _spare.reset(token)
 
         return using
 
@@ -115,11 +113,8 @@ class SpareFolders:
                 stack.enter_context(kept)
             except IndexError:
                 folder, lock = stack.enter_context(draft_folder(parent))
-            token = _spare.set(None)  # a folder within this one must not outlast its draft
-            try:
+            with set_to(_spare, None):  # no folder within this one may outlast its draft
                 yield folder, lock
-            finally:
-                _spare.reset(token)
             with suppress(OSError):  # such as an old Zarr store, which is a folder
                 for path in folder.iterdir():
                     if path.name != _LOCK:

@@ -16,13 +16,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numpy as np
 import numpy.typing as npt
 
+from ..context import set_to
 from ..garbage import uncollected
 from .kernel_cache import compile_lazily
 from .threads import exiting
@@ -75,24 +76,14 @@ def kernel_with(twin: Callable[..., Any]) -> Callable[[F], F]:
     return declare
 
 
-@contextmanager
-def without_waiting() -> Iterator[None]:
+def without_waiting() -> AbstractContextManager[None]:
     """Let twins do the work of kernels that are not ready, and get those ready."""
-    token = _hurried.set(True)
-    try:
-        yield
-    finally:
-        _hurried.reset(token)
+    return set_to(_hurried, True)
 
 
-@contextmanager
-def twins_first() -> Iterator[None]:
+def twins_first() -> AbstractContextManager[None]:
     """Leave the work to twins, until there has been enough of it to pay for numba."""
-    token = _short_job.set(_ShortJob())
-    try:
-        yield
-    finally:
-        _short_job.reset(token)
+    return set_to(_short_job, _ShortJob())
 
 
 class _ShortJob:

@@ -4,9 +4,11 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
+
+from ..context import set_to
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -45,14 +47,9 @@ def available() -> int:
     return 1 if _beside_others.get() else THREADS
 
 
-@contextmanager
-def unshared() -> Iterator[None]:
+def unshared() -> AbstractContextManager[None]:
     """Keep the block's work on this thread, as all others have work of their own."""
-    token = _beside_others.set(True)
-    try:
-        yield
-    finally:
-        _beside_others.reset(token)
+    return set_to(_beside_others, True)
 
 
 class Cancelled(BaseException):
@@ -70,14 +67,9 @@ class Watch:
         """Stop the job at its next checkpoint."""
         self.cancelled = True
 
-    @contextmanager
-    def watching(self) -> Iterator[None]:
+    def watching(self) -> AbstractContextManager[None]:
         """Watch the work that this thread does inside the block."""
-        token = _watch.set(self)
-        try:
-            yield
-        finally:
-            _watch.reset(token)
+        return set_to(_watch, self)
 
 
 _watch: ContextVar[Watch | None] = ContextVar("watch", default=None)

@@ -12,6 +12,7 @@ from typing import Any
 
 import tifffile
 
+from ...core.context import set_to
 from ...core.errors import HistEqError
 from .. import arrays
 
@@ -57,12 +58,11 @@ vars(sys.modules[tifffile.TiffFile.__module__])["logger"] = _logger
 @contextmanager
 def opened(path: Path, **options: Any) -> Iterator[Any]:
     """Open a file, raising for the damage that tifffile only logs before it goes on."""
-    token = _LOG.set(log := _DamageLog())
+    log = _DamageLog()
     try:
-        with tifffile.TiffFile(path, **options) as file:
+        with set_to(_LOG, log), tifffile.TiffFile(path, **options) as file:
             yield file
     finally:
-        _LOG.reset(token)
         if log.damage:  # it says more than an error that followed from it
             raise HistEqError(f"The file is damaged or cut short ({log.damage[0]}).")
 
